@@ -1,0 +1,1 @@
+"""Tracks targets by fitting their trajectories as functions of time."""

@@ -1,0 +1,109 @@
+"""What goes into the tracker: detections, already placed in the world frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fot_tracker.arrays import Flags, Floats, Ints, Names
+from fot_tracker.errors import InputError
+from fot_tracker.stamps import to_stamps
+
+QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
+X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE = range(len(QUANTITIES))
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Detections in order of arrival, one a row. Build them with `Measurements.of`."""
+
+    stamp: Ints
+    """Nanoseconds."""
+    sensor: Names
+    target: Names
+    """Empty where the identity is unknown."""
+    values: Floats
+    """(n, 7), as in `QUANTITIES`; NaN is not measured. Angles are from the world's axes."""
+    sensor_position: Floats
+    """(n, 3). NaN is unknown, which only a position measurement can do with."""
+    sensor_velocity: Floats
+    """(n, 3). Matters for a range rate alone, which is positive when the range grows."""
+    covariance: Floats
+    """(n, 3, 3) of x, y and z, as the message declares it. Zero declares nothing."""
+    range_variance: Floats
+    """As the message declares it. Zero declares nothing."""
+
+    @classmethod
+    def of(
+        cls,
+        time: ArrayLike | None = None,
+        *,
+        stamp: ArrayLike | None = None,
+        target: ArrayLike = "",
+        sensor: ArrayLike = "sensor",
+        sensor_position: ArrayLike = (np.nan, np.nan, np.nan),
+        sensor_velocity: ArrayLike = (0.0, 0.0, 0.0),
+        covariance: ArrayLike = ((0.0, 0.0), (0.0, 0.0)),
+        range_variance: ArrayLike = 0.0,
+        **quantities: ArrayLike,
+    ) -> Measurements:
+        """Broadcast columns into rows.
+
+        Give `time` in seconds or `stamp` in nanoseconds, and any of x, y, z, range, bearing,
+        elevation and range_rate. Vectors and covariances may leave out z.
+        """
+        if unknown := sorted(set(quantities) - set(QUANTITIES)):
+            raise InputError(f"{unknown[0]} is not one of {', '.join(QUANTITIES)}")
+        if (time is None) == (stamp is None):
+            raise InputError("give either time, in seconds, or stamp, in nanoseconds")
+        stamps = np.asarray(stamp, np.int64) if time is None else to_stamps(time)
+        try:
+            shape = np.broadcast(stamps, target, sensor, [0], *quantities.values()).shape
+            (count,) = shape
+            values = np.full((count, len(QUANTITIES)), np.nan)
+            for name, column in quantities.items():
+                values[:, QUANTITIES.index(name)] = column
+            return cls(
+                np.full(count, stamps),
+                _names(sensor, count),
+                _names(target, count),
+                values,
+                _in_three_axes(sensor_position, count, rank=1),
+                _in_three_axes(sensor_velocity, count, rank=1),
+                _in_three_axes(covariance, count, rank=2),
+                np.full(count, range_variance, dtype=float),
+            )
+        except (ValueError, IndexError) as error:
+            raise InputError(f"the columns do not form rows: {error}") from error
+
+    @classmethod
+    def join(cls, parts: Sequence[Measurements]) -> Measurements:
+        """The rows of all the parts, in their order."""
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.of(stamp=[])
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS))
+
+    def __len__(self) -> int:
+        return len(self.stamp)
+
+    def __getitem__(self, rows: slice | Ints | Flags) -> Measurements:
+        return Measurements(*(getattr(self, name)[rows] for name in _COLUMNS))
+
+
+_COLUMNS = tuple(column.name for column in fields(Measurements))
+
+
+def _names(given: ArrayLike, count: int) -> Names:
+    names = np.empty(count, dtype=object)
+    names[:] = given if isinstance(given, str) else [str(name) for name in np.ravel(given)]
+    return names
+
+
+def _in_three_axes(given: ArrayLike, count: int, rank: int) -> Floats:
+    array = np.asarray(given, dtype=float)
+    padded = np.zeros((count, *(3,) * rank))
+    padded[(slice(None), *(slice(max(array.shape[-1], 2)),) * rank)] = array
+    return padded
