@@ -1,0 +1,1 @@
+"""Runs the tracker on a recording, without ROS, and says how well it did."""

@@ -1,0 +1,137 @@
+"""Reads the cells of a CSV file as stamps, numbers and names."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Ints, Names
+from fot_tracker.errors import InputError
+from fot_tracker.stamps import LATEST, SECOND
+from fot_tracker.text import is_garbled
+
+_NOT_MEASURED = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_DATE = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
+    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+"""A number with separators of thousands, by its decimal mark."""
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
+    """Whether these numbers are written with "." or ","."""
+    marked = [text for cell in cells if re.fullmatch(r"[-+\d.,' eE]+", text := _tidy(cell))]
+    commas = [text for text in marked if "," in text]
+    if any(not _GROUPED["."].fullmatch(text) for text in commas):
+        return ","
+    if not commas or any("." in text and not _GROUPED[","].fullmatch(text) for text in marked):
+        return "."
+    if separator == ";":
+        return ","
+    raise InputError(
+        f"the comma in {commas[0]!r} may mark decimals or thousands; "
+        "save the numbers with a decimal point and no other mark"
+    )
+
+
+class Cells:
+    """Converts one block's columns, and remembers the rows that it could not read."""
+
+    def __init__(self, mark: str) -> None:
+        self._mark = mark
+        self.unreadable: dict[int, str] = {}
+        """The first bad cell of each such row."""
+
+    def stamps(self, cells: Sequence[str], scale: float) -> Ints:
+        """Nanoseconds, exactly, from ISO dates or from numbers in units of `scale` seconds."""
+        unit = round(scale * SECOND)
+        return self._each(cells, lambda cell: self._stamp(cell, unit), LATEST, np.int64)
+
+    def numbers(self, cells: Sequence[str]) -> Floats:
+        """NaN is not measured."""
+        if self._mark == ".":
+            try:
+                filled = [cell or "nan" for cell in cells] if "" in cells else cells
+                return np.fromiter(map(float, filled), float, len(cells))
+            except ValueError:
+                pass
+        return self._each(cells, self._number, math.nan, float)
+
+    def names(self, cells: Sequence[str]) -> Names:
+        return self._each(cells, _name, "", object)
+
+    def _each(self, cells: Sequence[str], read: Callable[[str], Any], blank: Any, kind: Any) -> Any:
+        """Read each distinct cell once."""
+        values = dict.fromkeys(cells, blank)
+        bad = set()
+        for cell in values:
+            try:
+                values[cell] = read(cell)
+            except InputError:
+                raise
+            except (ValueError, ArithmeticError):
+                bad.add(cell)
+        for row, cell in enumerate(cells if bad else ()):
+            if cell in bad:
+                self.unreadable.setdefault(row, cell)
+        return np.array(list(map(values.__getitem__, cells)), kind)
+
+    def _stamp(self, cell: str, unit: int) -> int:
+        whole, _, fraction = cell.partition(self._mark)
+        if (digits := whole + fraction).isdecimal():
+            stamp = int(digits) * unit // 10 ** len(fraction)
+        elif date := _DATE.fullmatch(cell.strip()):
+            stamp = _stamp_of_date(date)
+        else:
+            stamp = int(max(min(Decimal(self._plain(cell)) * unit, LATEST), -LATEST))
+        return stamp if abs(stamp) < LATEST else LATEST
+
+    def _number(self, cell: str) -> float:
+        return math.nan if _tidy(cell).lower() in _NOT_MEASURED else float(self._plain(cell))
+
+    def _plain(self, cell: str) -> str:
+        """A number as Python writes it."""
+        text = _tidy(cell)
+        if _GROUPED[self._mark].fullmatch(text):
+            if self._mark == "," and re.fullmatch(r"[-+]?\d+\.\d+", text):
+                raise InputError(
+                    f"the point in {text!r} may mark decimals or thousands, since other numbers "
+                    "have a decimal comma; save the numbers without separators of thousands"
+                )
+            text = re.sub(rf"[^-\d{self._mark}]", "", text)
+        return text.replace(self._mark, ".")
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip()
+
+
+def _name(cell: str) -> str:
+    if is_garbled(cell):
+        raw = cell.encode(errors="surrogateescape")
+        raise InputError(
+            f"the name {str(raw)[1:]} is not in the expected encoding; "
+            "save the file as UTF-8, or name its code page, as in --encoding cp1252"
+        )
+    return unicodedata.normalize("NFC", cell.replace("\0", "").strip())
+
+
+def _stamp_of_date(date: re.Match[str]) -> int:
+    """A date without a zone is in UTC."""
+    *parts, fraction, sign, hours, minutes = date.groups("0")
+    year, month, day, hour, minute, second = map(int, parts)
+    zone = timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1)
+    since = datetime(year, month, day, hour, minute, second) - zone - datetime(1970, 1, 1)
+    return since // timedelta(seconds=1) * SECOND + int(fraction[:9].ljust(9, "0"))

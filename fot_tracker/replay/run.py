@@ -1,0 +1,103 @@
+"""One replay: a recording goes through the tracker and into files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Protocol
+
+from fot_tracker.errors import InputError
+from fot_tracker.measurements import Measurements
+from fot_tracker.replay import summary
+from fot_tracker.replay.batches import batches
+from fot_tracker.replay.csv_in import CsvRecording
+from fot_tracker.replay.history import History
+from fot_tracker.replay.job import Job
+from fot_tracker.replay.progress import with_progress
+from fot_tracker.replay.results import SUMMARY, staged
+from fot_tracker.replay.signatures import is_bag
+from fot_tracker.replay.streams import Streams
+from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.tracking.tracker import Tracker
+
+
+class Recording(Protocol):
+    """A CSV file or a bag. It counts what it cannot use in the tracker's ledger."""
+
+    frame: LocalFrame
+    damaged: list[str]
+
+    @property
+    def progress(self) -> float: ...
+
+    def measurements(self) -> Iterator[Measurements]: ...
+
+
+def replay(job: Job) -> str:
+    """Write the results, and return a few lines about them."""
+    if not job.source.exists():
+        raise InputError(f"{job.source} does not exist")
+    tracker = Tracker(job.parameters)
+    recording = _open(job, tracker)
+    history = History(job.parameters) if job.truth or job.report else None
+    assessment = None
+    if history:
+        from fot_tracker.replay.assessment import Assessment
+
+        assessment = Assessment(job, history, recording.frame)
+    with staged(job.out, [job.source, Path(job.truth)]) as folder:
+        rows = _track(job, tracker, recording, history, folder)
+        sensors = tracker.sensors()
+        summary.warn(sensors)
+        scores = assessment.finish(folder, sensors, recording.damaged) if assessment else None
+        files = sorted([SUMMARY, *(path.name for path in folder.iterdir())])
+        facts = {
+            "input": job.source.name,
+            "partial": bool(recording.damaged),
+            "damaged": recording.damaged,
+            "origin": recording.frame.origin,
+            "files": files,
+            "rows": rows,
+            **({"scores": scores.figures()} if scores else {}),
+        }
+        summary.write(folder / SUMMARY, sensors, facts)
+    used = sum(status.used for status in sensors.values())
+    dropped = sum(sum(status.dropped.values()) for status in sensors.values())
+    lines = [f"{rows['filtered']:,} estimates from {used:,} measurements; {dropped:,} dropped."]
+    lines += [str(scores)] if scores else []
+    return "\n".join([*lines, f"Wrote {', '.join(files)} in {job.out}"])
+
+
+def _open(job: Job, tracker: Tracker) -> Recording:
+    if not is_bag(job.source):
+        return CsvRecording(job, tracker)
+    from fot_tracker.replay.bag_in import BagRecording
+
+    return BagRecording(job, tracker)
+
+
+def _track(
+    job: Job, tracker: Tracker, recording: Recording, history: History | None, folder: Path
+) -> dict[str, int]:
+    """Stream the recording into the folder. Returns the rows of each CSV file."""
+    with ExitStack() as stack:
+        files = Streams(job.parameters, recording.frame, folder, stack, job.refine, history)
+        update, finish = tracker.update, tracker.finish
+        if job.mcap:
+            from fot_tracker.replay.mcap_out import McapFile
+
+            mcap = stack.enter_context(McapFile(folder / "tracks.mcap", tracker))
+            update, finish = mcap.update, mcap.finish
+        if history and job.report:
+            tracker.on_residuals = history.residuals.add
+        received = 0
+        arriving = batches(recording.measurements(), job.parameters.output.rate)
+        for batch in with_progress(arriving, lambda: recording.progress):
+            received += len(batch)
+            files.write(update(batch))
+            if history and job.report:
+                history.add_measurements(batch)
+        files.write(finish())
+        summary.require_data(job.source, tracker.sensors(), received)
+        return files.finish()

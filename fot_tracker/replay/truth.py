@@ -1,0 +1,70 @@
+"""Reads true positions from a CSV file, or from a topic of the bag."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fot_tracker.errors import InputError
+from fot_tracker.measurements import RANGE, Measurements, X
+from fot_tracker.parameters import Parameters
+from fot_tracker.replay.csv_in import CsvRecording
+from fot_tracker.replay.job import Job
+from fot_tracker.replay.paths import Paths
+from fot_tracker.replay.signatures import is_bag
+from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.stamps import LATEST
+
+
+class _Uncounted:
+    """The truth is no sensor, so its bad rows stay out of the ledger."""
+
+    def drop(self, sensor: str, reason: str, count: int = 1) -> None:
+        pass
+
+    def note(self, sensor: str, fault: str, count: int = 1) -> None:
+        pass
+
+
+def check_truth(job: Job) -> None:
+    """Refuse early what can be refused without reading all of it."""
+    if Path(job.truth).is_file():
+        next(_rows(job, LocalFrame((0.0, 0.0))), None)
+    elif job.truth.lower().endswith(".csv") or not is_bag(job.source):
+        raise InputError(f"--truth {job.truth}: there is no such file")
+
+
+def read_truth(job: Job, frame: LocalFrame) -> Paths:
+    """In the world frame of the run. A target without a name is called "truth"."""
+    names, stamps, positions = [np.empty(0, object)], [np.empty(0, np.int64)], [np.empty((0, 3))]
+    for rows in _rows(job, frame):
+        timed = rows.stamp != LATEST
+        names.append(np.where(rows.target == "", "truth", rows.target)[timed])
+        stamps.append(rows.stamp[timed])
+        positions.append(rows.values[timed, X:RANGE])
+    truth = Paths(*(np.concatenate(column) for column in (names, stamps, positions)))
+    if not truth.stamps:
+        world = job.parameters.world.frame
+        raise InputError(f"--truth {job.truth} holds no position in the frame {world}")
+    return truth
+
+
+def _rows(job: Job, frame: LocalFrame) -> Iterator[Measurements]:
+    parameters = Parameters(replace(job.parameters.world, origin=frame.origin))
+    if Path(job.truth).is_file():
+        reading = Job(Path(job.truth), job.out, parameters, encoding=job.encoding)
+        recording = CsvRecording(reading, _Uncounted())
+        yield from recording.measurements()
+        origin = recording.frame.origin
+    else:
+        from fot_tracker.replay.bag_in import BagRecording
+
+        parameters = parameters.changed({"sensors.truth.topic": job.truth})
+        bag = BagRecording(replace(job, parameters=parameters), _Uncounted())
+        yield from bag.measurements()
+        origin = bag.frame.origin
+    if origin != frame.origin:
+        raise InputError(f"--truth {job.truth} is geodetic and the data is not; set world.origin")

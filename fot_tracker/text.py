@@ -1,0 +1,42 @@
+"""Opens text files in the encodings that editors and spreadsheets save."""
+
+from __future__ import annotations
+
+import codecs
+import io
+from pathlib import Path
+
+from fot_tracker.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def open_text(path: Path, encoding: str | None = None) -> io.TextIOWrapper:
+    """Open by the byte-order mark, else as `encoding` or UTF-8. All line ends become \\n.
+
+    Bytes that do not decode become lone surrogates, so that they matter only where they are
+    used: see `is_garbled`.
+    """
+    binary = path.open("rb")
+    start = binary.peek(4)[:4]
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    unmarked = {(0, 2): "utf-16-be", (1, 3): "utf-16-le"}
+    zeros = tuple(index for index, byte in enumerate(start) if not byte)
+    chosen = marked or encoding or next((n for z, n in unmarked.items() if z == zeros), "utf-8")
+    wide = chosen.lower().startswith(("utf-16", "utf-32"))
+    try:
+        return io.TextIOWrapper(binary, chosen, errors="replace" if wide else "surrogateescape")
+    except LookupError:
+        binary.close()
+        raise InputError(f"{encoding} is not a known text encoding") from None
+
+
+def is_garbled(text: str) -> bool:
+    """Whether the text holds bytes that `open_text` could not decode."""
+    return not text.isascii() and any("\udc80" <= letter <= "\udcff" for letter in text)
