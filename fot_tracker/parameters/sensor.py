@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
-from fot_tracker.parameters.schema import parameter
+from fot_tracker.errors import InputError
+from fot_tracker.parameters.schema import parameter, values
 from fot_tracker.parameters.sections import Numbers
+
+METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "nmi": 1852.0}
+_PATH = re.compile(r"\w+(\[\d*\])?(\.\w+(\[\d*\])?)*", re.ASCII)
+_TYPE = re.compile(r"[A-Za-z]\w*(/msg)?/[A-Za-z]\w*", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """Where a sensor's data is, and what is known about it."""
+    """Where a sensor's data is, and what is known about it.
+
+    Each of `fields` is a path into the message, such as `returns[].range`. Empty keeps the
+    type's usual path, and `none` leaves the field out.
+    """
 
     topic: str = parameter("", "The topic that it publishes.")
-    type: str = parameter("", "The message type, such as sensor_msgs/msg/Range.")
+    type: str = parameter("", "Such as sensor_msgs/msg/Range. Empty: whatever the topic carries.")
     target: str = parameter("", "Whom it measures. Overrides a name in the message.")
     enabled: bool = parameter(True, "While false, its data is dropped and counted.", live=True)
-    position: Numbers = parameter((), "Its fixed place in the world.", lengths=(2, 3))
-    pose_topic: str = parameter("", "A topic with the pose of its platform.")
-    time_offset: float = parameter(0.0, "Added to its stamps.", low=-4e9, high=4e9)
     noise: Numbers = parameter(
         (), "Standard deviation: one number, or one for each quantity measured.", low=1e-9, high=1e9
     )
@@ -27,5 +34,87 @@ class Sensor:
     )
     starts_tracks: bool = parameter(True, "Whether its unnamed detections may start a track.")
 
+    position: Numbers = parameter((), "Its fixed place in the world.", lengths=(2, 3))
+    frame: str = parameter("", "Its tf frame, for messages that name none. Empty: world.frame.")
+    pose_topic: str = parameter("", "A topic with its platform's pose, odometry or GNSS fix.")
+    pose_type: str = parameter("", "That topic's type. Empty: whatever it carries.")
+    heading_topic: str = parameter("", "A topic with the platform's orientation or heading.")
+    heading_type: str = parameter("", "That topic's type. Empty: whatever it carries.")
+    heading_field: str = parameter(
+        "", "Path of a compass heading in degrees. Empty: the message's quaternion."
+    )
+    mount: Numbers = parameter((), "Its offset on the platform: ahead, left, up.", lengths=(2, 3))
+    orientation: Numbers = parameter(
+        (), "How it is turned on its place or platform: yaw, or roll, pitch, yaw.", lengths=(1, 3)
+    )
+    pose_wait: float = parameter(2.0, "How long data waits for its pose.", low=0, high=600)
+
+    time_offset: float = parameter(0.0, "Added to its stamps.", low=-4e9, high=4e9, live=True)
+    zero_stamps: str = parameter(
+        "arrival", "A stamp of 0 becomes the arrival time, or drops.", choices=("arrival", "drop")
+    )
+    max_detections: int = parameter(
+        10_000, "A message with more is dropped and counted.", low=1, high=1_000_000
+    )
+    max_backlog: float = parameter(
+        0.5, "An overloaded node drops messages that have waited this long.", low=0.01, high=3600
+    )
+    qos__reliability: str = parameter(
+        "best_effort", "best_effort hears both kinds.", choices=("best_effort", "reliable")
+    )
+    qos__durability: str = parameter(
+        "volatile", "volatile hears both kinds.", choices=("volatile", "transient_local")
+    )
+    qos__depth: int = parameter(1000, "Messages that DDS holds for the node.", low=1, high=5000)
+
+    length_unit: str = parameter("m", "Of x, y, z, range and altitude.", choices=tuple(METRES))
+    angle_unit: str = parameter("rad", "Of bearing and elevation.", choices=("rad", "deg"))
+    bearing_convention: str = parameter(
+        "ccw",
+        "ccw and cw run from the sensor's x axis; compass runs clockwise from north.",
+        choices=("ccw", "cw", "compass"),
+    )
+    range_rate_scale: float = parameter(
+        1.0, "Turns the reading into m/s of growing range; -1 flips a Doppler sign."
+    )
+    fields__stamp: str = parameter("", "A Time, or seconds. With none, the arrival time.")
+    fields__frame: str = parameter("", "The tf frame's name.")
+    fields__target: str = parameter("", "The target's name or number.")
+    fields__x: str = parameter("", "Position ahead of the sensor, or in the message's frame.")
+    fields__y: str = parameter("", "Position to the left.")
+    fields__z: str = parameter("", "Position upwards.")
+    fields__range: str = parameter("", "Distance from the sensor.")
+    fields__bearing: str = parameter("", "See bearing_convention.")
+    fields__elevation: str = parameter("", "Upwards from the sensor's plane. 0 is not measured.")
+    fields__range_rate: str = parameter("", "See range_rate_scale. A scan of 0s is not measured.")
+    fields__direction: str = parameter("", "A vector that points at the target.")
+    fields__latitude: str = parameter("", "WGS 84 degrees.")
+    fields__longitude: str = parameter("", "WGS 84 degrees.")
+    fields__altitude: str = parameter("", "In the datum of world.origin.")
+    fields__covariance: str = parameter("", "Of the position: 36, 9, 6 (a triangle) or 4 numbers.")
+    fields__range_variance: str = parameter("", "The variance of the range.")
+    fields__sensor_position: str = parameter("", "A point that was measured from, as an anchor.")
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """Those of `fields` that are given."""
+        given = {key: value for key, value in values(self).items() if key.startswith("fields.")}
+        return {key.removeprefix("fields."): path for key, path in given.items() if path}
+
     def check(self, prefix: str) -> None:
-        """Refuse keys that contradict each other."""
+        """Refuse malformed names, and keys that contradict each other."""
+        if self.position and self.pose_topic:
+            raise InputError(
+                f"{prefix}.position and {prefix}.pose_topic exclude each other; "
+                f"an offset on the platform is {prefix}.mount"
+            )
+        for key, needed in (("heading_topic", "pose_topic"), ("heading_field", "heading_topic")):
+            if getattr(self, key) and not getattr(self, needed):
+                raise InputError(f"{prefix}.{key} needs {prefix}.{needed}")
+        for key in ("type", "pose_type", "heading_type"):
+            if (name := getattr(self, key)) and not _TYPE.fullmatch(name):
+                raise InputError(f"{prefix}.{key} must look like package/msg/Name, not {name!r}")
+        paths = {f"fields.{key}": path for key, path in self.paths.items()}
+        for key, path in (paths | {"heading_field": self.heading_field}).items():
+            if path and (not _PATH.fullmatch(path) or path.count("[]") > 1):
+                raise InputError(f"{prefix}.{key} must look like a.b[].c or a[0], not {path!r}")

@@ -1,0 +1,218 @@
+"""The way in for messages: decode, wait for the sensor's pose, and place in the world."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from fot_tracker.errors import InputError
+from fot_tracker.measurements import Measurements
+from fot_tracker.parameters import Parameters
+from fot_tracker.parameters.sensor import Sensor
+from fot_tracker.sensors.clocks import Clocks
+from fot_tracker.sensors.decoder import Decoder, NoDetection
+from fot_tracker.sensors.fields import UNREADABLE
+from fot_tracker.sensors.formats import FIX, TF, full_type
+from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.platforms import Platform, add_transforms
+from fot_tracker.sensors.poses import NoPose, Tree
+from fot_tracker.stamps import LATEST, SECOND
+
+TF_TOPICS = ("/tf", "/tf_static")
+_MOST_SENSORS = 256
+_MOST_WAITING = 1000
+_log = logging.getLogger(__name__)
+
+
+class Ledger(Protocol):
+    """Counts what became of each sensor's data. The Tracker is one."""
+
+    def drop(self, sensor: str, reason: str, count: int = 1) -> None: ...
+
+    def note(self, sensor: str, fault: str, count: int = 1) -> None: ...
+
+
+@dataclass
+class _Source:
+    name: str
+    sensor: Sensor
+    platform: Platform
+    decoder: Decoder | None = None
+    waiting: deque[tuple[int, Measurements, str]] = field(default_factory=deque)
+    """Each message's arrival, detections and frame, until its pose is known."""
+
+
+class Intake:
+    """Serves every sensor that has a topic. A bad message is counted, and never raises."""
+
+    def __init__(self, parameters: Parameters, ledger: Ledger) -> None:
+        self.parameters = parameters
+        """May be replaced by a copy whose live parameters differ."""
+        self.frame = LocalFrame(parameters.world.origin)
+        self.clocks = Clocks()
+        self.causes: dict[tuple[str, str], str] = {}
+        """The latest explanation of a drop or a note, by sensor and reason."""
+        self._ledger, self._tree = ledger, Tree()
+        self._sources = [
+            _Source(name, sensor, Platform(sensor, parameters.world, self._tree, self.frame))
+            for name, sensor in parameters.sensors.items()
+            if sensor.topic
+        ]
+        if len(self._sources) > _MOST_SENSORS:
+            raise InputError(f"sensors has {len(self._sources)} entries; {_MOST_SENSORS} at most")
+        self._types: dict[str, str] = {}
+        self._readers: dict[str, list[_Source]] = {}
+        for source in self._sources:
+            for key in ("", "pose_", "heading_"):
+                self._expect(source, key)
+        for topic, type_name in self._types.copy().items():
+            if type_name:
+                self.declare(topic, type_name)
+
+    @property
+    def waiting(self) -> int:
+        """How many messages wait for a pose."""
+        return sum(len(source.waiting) for source in self._sources)
+
+    def topics(self) -> dict[str, str]:
+        """The type of every topic that may be needed; empty where it is not known."""
+        placed = all(source.sensor.position or self._geodetic(source) for source in self._sources)
+        return self._types | ({} if placed else dict.fromkeys(TF_TOPICS, TF))
+
+    def declare(self, topic: str, type_name: str, blank: Any = None) -> None:
+        """Say what a topic carries, with an empty message if one is at hand, or get InputError."""
+        for source in self._readers.get(topic, ()):
+            source.platform.check(f"sensors.{source.name}", topic, type_name)
+            if topic == source.sensor.topic:
+                source.decoder = Decoder(source.name, source.sensor, type_name, self.frame)
+                if blank is not None:
+                    source.decoder.try_paths(blank)
+        self._types[topic] = type_name
+        self._check_origin()
+
+    def receive(self, topic: str, message: Any, arrival: int, type_name: str) -> list[Measurements]:
+        """One entry for each message that can now be placed, be it this one or an earlier."""
+        if topic in TF_TOPICS:
+            add_transforms(self._tree, message, static=topic == TF_TOPICS[1])
+        elif self._types.get(topic) != type_name:
+            self.declare(topic, type_name)
+        for source in self._readers.get(topic, ()):
+            try:
+                if topic in (source.sensor.pose_topic, source.sensor.heading_topic):
+                    source.platform.receive(topic, message, arrival, type_name)
+                if topic == source.sensor.topic:
+                    self._decode(source, message, arrival)
+            except NoDetection as fault:
+                self._drop(source, fault.reason, fault.count, fault.cause)
+            except UNREADABLE as error:
+                self._drop(source, "unreadable", 1, f"a message on {topic} is malformed: {error}")
+        return self.release(arrival)
+
+    def release(self, now: int) -> list[Measurements]:
+        """Place what can be placed, and drop what has waited too long."""
+        return [rows for s in self._sources if s.waiting for rows in self._release(s, now)]
+
+    def flush(self) -> list[Measurements]:
+        """The input has ended, so nothing waits any longer."""
+        return self.release(LATEST)
+
+    def restart(self) -> None:
+        """The clock jumped back: forget all that moves, and keep static tf."""
+        self._tree.clear_moving()
+        self.clocks.clear()
+        for source in self._sources:
+            source.platform.clear()
+            while source.waiting:
+                self._drop(source, "no_pose", len(source.waiting.pop()[1]))
+
+    def _expect(self, source: _Source, key: str) -> None:
+        topic, type_name = (getattr(source.sensor, key + part) for part in ("topic", "type"))
+        if not topic:
+            return
+        type_name, known = full_type(type_name), self._types.get(topic)
+        if type_name and known and type_name != known:
+            raise InputError(f"sensors.{source.name}.{key}type: {topic} is also given as {known}")
+        self._types[topic] = known or type_name
+        readers = self._readers.setdefault(topic, [])
+        if not readers or readers[-1] is not source:
+            readers.append(source)
+
+    def _geodetic(self, source: _Source) -> bool:
+        on_gnss = self._types.get(source.sensor.pose_topic) == FIX
+        return on_gnss or bool(source.decoder and source.decoder.geodetic)
+
+    def _check_origin(self) -> None:
+        geodetic = [source.name for source in self._sources if self._geodetic(source)]
+        if self.parameters.world.origin or not geodetic:
+            return
+        if self.parameters.partition.count > 1:
+            raise InputError("world.origin is needed, so that all partitions share one frame")
+        for source in self._sources:
+            known = source.decoder and self._types.get(source.sensor.pose_topic) != ""
+            if known and source.name not in geodetic:
+                raise InputError(
+                    f"world.origin is needed, because sensors.{geodetic[0]} is geodetic "
+                    f"and sensors.{source.name} is not"
+                )
+
+    def _decode(self, source: _Source, message: Any, arrival: int) -> None:
+        assert source.decoder
+        stamp, frame = source.decoder.header(message)
+        if stamp == 0 and arrival:
+            cause = f"{source.sensor.topic} has stamps of 0"
+            if source.sensor.zero_stamps == "drop":
+                raise NoDetection("zero_stamp", cause=cause)
+            self._note(source, "zero_stamp", f"{cause}, so arrival time is used")
+        if stamp != LATEST:
+            shift = round(self.parameters.sensors[source.name].time_offset * SECOND)
+            stamp = min((stamp or arrival) + shift, LATEST)
+        local = source.decoder.detections(message, stamp)
+        if stamp != LATEST:
+            self._check_clock(source, self.clocks.offset(source.name, stamp, arrival), len(local))
+        if len(local):
+            source.waiting.append((arrival, local, frame))
+
+    def _check_clock(self, source: _Source, ahead: int, count: int) -> None:
+        """Stamps that run ahead would make all other data too old, so they are dropped."""
+        if ahead:
+            mended = self.parameters.sensors[source.name].time_offset - ahead / SECOND
+            cause = (
+                f"its stamps are {abs(ahead) / SECOND:.2f} s {'ahead' if ahead > 0 else 'behind'}; "
+                f"if its clock is off, set sensors.{source.name}.time_offset to {mended:.2f}"
+            )
+            if ahead > 0:
+                raise NoDetection("clock_ahead", count, cause)
+            self._note(source, "clock_behind", cause)
+
+    def _release(self, source: _Source, now: int) -> list[Measurements]:
+        assert source.decoder
+        placed = []
+        while source.waiting:
+            arrival, rows, frame = source.waiting[0]
+            try:
+                if not source.decoder.geodetic:
+                    rows = source.platform.place(rows, frame, source.decoder.format.from_sensor)
+                placed.append(rows)
+            except NoPose as fault:
+                patient = now - arrival <= source.sensor.pose_wait * SECOND
+                if fault.pending and patient and len(source.waiting) <= _MOST_WAITING:
+                    break
+                self._drop(source, "no_pose", len(rows), str(fault))
+            source.waiting.popleft()
+        return placed
+
+    def _drop(self, source: _Source, reason: str, count: int, cause: str = "") -> None:
+        self._ledger.drop(source.name, reason, count)
+        self._explain(source.name, reason, cause)
+
+    def _note(self, source: _Source, fault: str, cause: str) -> None:
+        self._ledger.note(source.name, fault)
+        self._explain(source.name, fault, cause)
+
+    def _explain(self, sensor: str, reason: str, cause: str) -> None:
+        if cause:
+            if (sensor, reason) not in self.causes:
+                _log.warning("%s: %s", sensor, cause)
+            self.causes[sensor, reason] = cause

@@ -1,0 +1,134 @@
+"""Where a sensor is at each stamp: at a fixed place, on a platform, or somewhere in tf."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+from fot_tracker.errors import InputError
+from fot_tracker.measurements import ELEVATION, RANGE, RANGE_RATE, Measurements
+from fot_tracker.parameters.sections import World
+from fot_tracker.parameters.sensor import Sensor
+from fot_tracker.sensors import fields
+from fot_tracker.sensors.formats import FIX, FORMATS, POSES
+from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.placement import place, yaw_rotation
+from fot_tracker.sensors.poses import IDENTITY, LEVEL, NoPose, Pose, Timeline, Tree
+from fot_tracker.stamps import SECOND
+
+_quaternion_of = attrgetter("x", "y", "z", "w")
+_BASELINE = SECOND // 10
+"""A sensor's velocity is its motion over this time."""
+
+
+def add_transforms(tree: Tree, message: Any, static: bool) -> None:
+    for entry in message.transforms:
+        child, parent = map(fields.frame_of, (entry.child_frame_id, entry.header.frame_id))
+        tree.link(child, parent, static).add(
+            fields.stamp_of(entry.header.stamp),
+            fields.vector_of(entry.transform.translation),
+            _quaternion_of(entry.transform.rotation),
+        )
+
+
+class Platform:
+    """What carries one sensor. `frame` arguments name the frame of the sensor's message."""
+
+    def __init__(self, sensor: Sensor, world: World, tree: Tree, geodesy: LocalFrame) -> None:
+        self._sensor, self._tree, self._geodesy = sensor, tree, geodesy
+        self._world, self._flat = fields.frame_of(world.frame), world.dimensions != 3
+        self._poses, self._headings = Timeline(sensor.pose_topic), Timeline(sensor.heading_topic)
+        self._fixed = Pose(_padded(sensor.position), IDENTITY.rotation) if sensor.position else None
+        self._mount = None
+        if sensor.mount or sensor.orientation:
+            self._mount = Pose(_padded(sensor.mount), _from_angles(*sensor.orientation[::-1]))
+
+    def check(self, prefix: str, topic: str, type_name: str) -> None:
+        """Refuse a pose or heading topic whose type holds no such thing."""
+        position, quaternion = POSES.get(type_name, ("", ""))
+        if topic == self._sensor.pose_topic and not (position or type_name == FIX):
+            raise InputError(f"{prefix}.pose_topic carries {type_name}, which is not a pose")
+        if topic == self._sensor.heading_topic and not (quaternion or self._sensor.heading_field):
+            raise InputError(f"{prefix}.heading_field must say where {type_name} has its heading")
+
+    def receive(self, topic: str, message: Any, arrival: int, type_name: str) -> None:
+        header = getattr(message, "header", None)
+        stamp = (fields.stamp_of(header.stamp) if header else 0) or arrival
+        position, quaternion = POSES.get(type_name, ("", ""))
+        rotation = _quaternion_of(attrgetter(quaternion)(message)) if quaternion else LEVEL
+        if topic == self._sensor.pose_topic and type_name == FIX:
+            self._add_fix(stamp, message)
+        elif topic == self._sensor.pose_topic:
+            self._poses.parent = fields.frame_of(message.header.frame_id)
+            self._poses.add(stamp, fields.vector_of(attrgetter(position)(message)), rotation)
+        if topic == self._sensor.heading_topic:
+            if path := self._sensor.heading_field:
+                half = math.radians(90 - fields.getter(path)(message)) / 2
+                rotation = (0.0, 0.0, math.sin(half), math.cos(half))
+            self._headings.add(stamp, (0.0, 0.0, 0.0), rotation)
+
+    def clear(self) -> None:
+        self._poses.clear()
+        self._headings.clear()
+
+    def place(self, local: Measurements, frame: str, from_sensor: bool) -> Measurements:
+        """One message's detections in the world frame, or NoPose."""
+        stamp = int(local.stamp[0])
+        pose = self._pose(frame, stamp)
+        unplaced = np.isnan(local.values[:, RANGE:]).all()
+        if pose is IDENTITY and unplaced:
+            return local
+        rotation = None if pose.rotation is IDENTITY.rotation else pose.rotation
+        if self._sensor.bearing_convention == "compass":
+            rotation = yaw_rotation(self._geodesy.convergence(pose.position))
+        world = place(local, pose.position, rotation)
+        if self._flat:
+            world.values[np.abs(world.values[:, ELEVATION]) < 1e-12, ELEVATION] = np.nan
+        if unplaced and not (from_sensor or self._fixed or self._sensor.pose_topic):
+            return replace(world, sensor_position=local.sensor_position)
+        if not np.isnan(local.values[:, RANGE_RATE]).all():
+            self._add_velocity(world, frame, pose)
+        return world
+
+    def _add_fix(self, stamp: int, fix: Any) -> None:
+        if not FORMATS[FIX].fault(fix):
+            x, y, z = self._geodesy.to_world(fix.latitude, fix.longitude, fix.altitude)[0].tolist()
+            self._poses.add(stamp, (x, y, 0.0 if math.isnan(z) else z), LEVEL)
+
+    def _pose(self, frame: str, stamp: int) -> Pose:
+        if self._fixed:
+            pose = self._fixed
+        elif self._sensor.pose_topic:
+            pose = self._poses.at(stamp)
+            if self._poses.parent not in ("", self._world):
+                pose = self._tree.pose(self._poses.parent, self._world, stamp).then(pose)
+            if self._sensor.heading_topic:
+                north = yaw_rotation(self._geodesy.convergence(pose.position))
+                pose = Pose(pose.position, north @ self._headings.at(stamp).rotation)
+        else:
+            frame = frame or fields.frame_of(self._sensor.frame) or self._world
+            pose = self._tree.pose(frame, self._world, stamp)
+        return pose.then(self._mount) if self._mount else pose
+
+    def _add_velocity(self, world: Measurements, frame: str, pose: Pose) -> None:
+        with suppress(NoPose):
+            before = self._pose(frame, int(world.stamp[0]) - _BASELINE)
+            world.sensor_velocity[:] = (pose.position - before.position) * SECOND / _BASELINE
+            return
+        world.values[:, RANGE_RATE] = np.nan
+
+
+def _padded(numbers: tuple[float, ...]) -> Floats:
+    return np.array((*numbers, 0.0, 0.0, 0.0)[:3])
+
+
+def _from_angles(yaw: float = 0.0, pitch: float = 0.0, roll: float = 0.0) -> Floats:
+    from scipy.spatial.transform import Rotation  # Slow to import.
+
+    return Rotation.from_euler("xyz", [roll, pitch, yaw]).as_matrix()
