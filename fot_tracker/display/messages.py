@@ -1,0 +1,171 @@
+"""Estimates as standard ROS messages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+from fot_tracker.display.headings import Headings
+from fot_tracker.display.names import forecast_topics, token
+from fot_tracker.estimates import Conflict, Estimates, States
+from fot_tracker.sensors.fields import frame_of
+from fot_tracker.sensors.placement import yaw_rotation
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.tracker import Tracker
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+TRAJECTORIES = "trajectory_msgs/msg/MultiDOFJointTrajectory"
+STATUSES = "diagnostic_msgs/msg/DiagnosticArray"
+OK, WARN, ERROR = range(3)
+_UNKNOWN_ANGLE = math.pi**2 / 3
+"""The variance of an angle that may be anything."""
+_STEPS = 8
+"""Of a trajectory, into the past and into the future."""
+
+
+class Factory(Protocol):
+    """Makes a message of a type. Fields that are not given have their defaults."""
+
+    def __call__(self, type_name: str, /, **fields: Any) -> Any: ...
+
+
+class Messages:
+    """Builds the messages of one tracker."""
+
+    def __init__(self, new: Factory, tracker: Tracker) -> None:
+        self.new, self._tracker = new, tracker
+        self.headings = Headings()
+        self._frame = frame_of(tracker.parameters.world.frame)
+
+    def streams(self, estimates: Estimates) -> Iterator[tuple[str, States, Floats]]:
+        """Each stream's topic, states and headings."""
+        yield "filtered", estimates.filtered, self.headings.follow(estimates.filtered)
+        topics = ["smoothed", *forecast_topics(len(estimates.forecasts))]
+        for topic, states in zip(topics, (estimates.smoothed, *estimates.forecasts), strict=True):
+            if len(states):
+                yield topic, states, self.headings.of(states)
+
+    def odometry(self, states: States, yaws: Floats) -> Iterator[Any]:
+        """The twist is in the body frame, whose x axis is the heading."""
+        to_body = yaw_rotation(-yaws)
+        velocities = (to_body @ states.velocity[..., None])[..., 0].tolist()
+        sideways = (to_body[:, 1] * states.acceleration).sum(axis=1).tolist()
+        covariances = np.zeros((len(states), 2, 6, 6))
+        covariances[:, 0, :3, :3] = states.covariance[:, :3, :3]
+        covariances[:, 1, :3, :3] = to_body @ states.covariance[:, 3:, 3:] @ to_body.swapaxes(1, 2)
+        covariances = covariances.reshape(-1, 2, 36)
+        covariances[:, :, 21::7] = _UNKNOWN_ANGLE
+        for row, (position, velocity) in enumerate(
+            zip(states.position.tolist(), velocities, strict=True)
+        ):
+            message = self.new(ODOMETRY, child_frame_id=states.target[row])
+            self.stamp(message, int(states.stamp[row]))
+            pose, twist = message.pose, message.twist
+            set_pose(pose.pose.position, pose.pose.orientation, position, yaws[row])
+            set_vector(twist.twist.linear, velocity)
+            pose.covariance, twist.covariance = covariances[row]
+            if velocity[0] ** 2 * _UNKNOWN_ANGLE > twist.covariance[7]:
+                pose.covariance[35] = twist.covariance[7] / velocity[0] ** 2
+                if not self.headings.at_rest(states.target[row]):
+                    twist.twist.angular.z = sideways[row] / velocity[0]
+            yield message
+
+    def pose(self, odometry: Any) -> Any:
+        return self.new(POSE, header=odometry.header, pose=odometry.pose)
+
+    def transform(self, odometry: Any, prefix: str) -> Any:
+        """The prefix keeps the frame apart from the target's own, such as base_link."""
+        child = f"{prefix}/{token(odometry.child_frame_id)}"
+        message = self.new("geometry_msgs/msg/TransformStamped", child_frame_id=child)
+        point = odometry.pose.pose.position
+        message.header, message.transform.rotation = odometry.header, odometry.pose.pose.orientation
+        set_vector(message.transform.translation, (point.x, point.y, point.z))
+        return message
+
+    def trajectories(self, now: int) -> Any:
+        """All tracks at the same stamps, from the lag to the furthest horizon."""
+        output = self._tracker.parameters.output
+        past = np.linspace(-min(output.lag, max(now, 0) / SECOND), 0, _STEPS + 1)
+        future = np.linspace(0, max(output.horizons, default=0), _STEPS + 1)
+        stamps = now + np.unique(np.rint(np.append(past, future) * SECOND).astype(np.int64))
+        names = [track.name for track in self._tracker.tracks()]
+        points = []
+        for stamp in stamps.tolist() if names else ():
+            point = self._point(self._tracker.sample(names, np.full(len(names), stamp)))
+            _set_time(point.time_from_start, stamp - int(stamps[0]))
+            points.append(point)
+        return self.stamp(self.new(TRAJECTORIES, joint_names=names, points=points), int(stamps[0]))
+
+    def conflicts(self, conflicts: Sequence[Conflict], now: int) -> Any:
+        """One status for each close approach, and none when all is clear."""
+        statuses = []
+        for conflict in conflicts:
+            ahead = (conflict.stamp - conflict.issued) / SECOND
+            facts: dict[str, object] = {"distance": conflict.distance, "time_to_closest": ahead}
+            for key, name, position in zip(
+                ("first", "second"), conflict.targets, conflict.positions, strict=True
+            ):
+                facts[key] = name
+                facts |= {f"{key}_{axis}": x for axis, x in zip("xyz", position, strict=True)}
+            text = f"{conflict.distance:.1f} m in {ahead:.0f} s"
+            statuses.append(self.status(WARN, " and ".join(conflict.targets), text, facts))
+        return self.stamp(self.new(STATUSES, status=statuses), now)
+
+    def status(self, level: int, name: str, text: str, facts: Mapping[str, object]) -> Any:
+        values = [
+            self.new("diagnostic_msgs/msg/KeyValue", key=key, value=_text(value))
+            for key, value in facts.items()
+        ]
+        status = self.new("diagnostic_msgs/msg/DiagnosticStatus", name=name, message=text)
+        # rclpy holds a byte as bytes, and rosbags as a number.
+        status.level = bytes([level]) if isinstance(status.level, bytes) else level
+        status.values = values
+        return status
+
+    def stamp(self, message: Any, stamp: int) -> Any:
+        """Fill in the header."""
+        message.header.frame_id = self._frame
+        _set_time(message.header.stamp, stamp)
+        return message
+
+    def _point(self, states: States) -> Any:
+        transforms = [self.new("geometry_msgs/msg/Transform") for _ in range(len(states))]
+        for transform, position, yaw in zip(
+            transforms, states.position.tolist(), self.headings.of(states), strict=True
+        ):
+            set_pose(transform.translation, transform.rotation, position, yaw)
+        return self.new(
+            f"{TRAJECTORIES}Point",
+            transforms=transforms,
+            velocities=self._twists(states.velocity),
+            accelerations=self._twists(states.acceleration),
+        )
+
+    def _twists(self, vectors: Floats) -> list[Any]:
+        twists = [self.new("geometry_msgs/msg/Twist") for _ in vectors]
+        for twist, vector in zip(twists, vectors.tolist(), strict=True):
+            set_vector(twist.linear, vector)
+        return twists
+
+
+def set_vector(vector: Any, values: Sequence[float]) -> None:
+    vector.x, vector.y, vector.z = values
+
+
+def set_pose(point: Any, quaternion: Any, position: Sequence[float], yaw: float) -> None:
+    set_vector(point, position)
+    quaternion.z, quaternion.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def _set_time(time: Any, stamp: int) -> None:
+    """A ROS time lies between 1970 and 2038."""
+    time.sec, time.nanosec = divmod(min(max(stamp, 0), 2**31 * SECOND - 1), SECOND)
+
+
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,127 @@
+"""The picture for RViz: each track's trail, present and forecast, with conflicts and detections."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+from fot_tracker.display.canvas import (
+    SEGMENTS,
+    STRIP,
+    TRIANGLES,
+    Canvas,
+    circle,
+    colour_of,
+    segments,
+)
+from fot_tracker.display.detections import Detections
+from fot_tracker.display.messages import Messages
+from fot_tracker.estimates import Conflict, States, TrackStatus
+from fot_tracker.sensors.placement import yaw_rotation
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.tracker import Tracker
+
+_CROWD, _MOST_TRACKS, _MOST_CONFLICTS = 30, 500, 20
+_TRAIL_POINTS, _FORECAST_STEPS, _ELLIPSES = 80, 12, 4
+_SIGMAS = 2.4477
+"""An ellipse of this many standard deviations holds 95%."""
+_FAR = 1e5
+_RED = (1.0, 0.3, 0.28)
+_DART = np.array([[1.7, 0, 0], [-1, 0.95, 0], [-0.45, 0, 0], [-1, -0.95, 0]])[[0, 1, 2, 0, 2, 3]]
+_log = logging.getLogger(__name__)
+
+
+class Picture:
+    def __init__(self, messages: Messages, tracker: Tracker) -> None:
+        self.detections = Detections()
+        self._messages, self._tracker = messages, tracker
+        self._trails: dict[str, deque[Floats]] = {}
+        self._extent = 0.0
+        self._warned = False
+
+    def clear(self) -> None:
+        self.detections, self._trails, self._extent = Detections(), {}, 0.0
+
+    def markers(self, now: int) -> Any:
+        """All that is to be seen at the stamp `now`, as a MarkerArray."""
+        tracks, parameters = self._tracker.tracks()[:_MOST_TRACKS], self._tracker.parameters
+        crowded = len(tracks) > _CROWD
+        steps = 3 if crowded else _FORECAST_STEPS
+        ahead = np.linspace(0, max(parameters.output.horizons, default=0), steps + 1)
+        offsets = np.rint(np.append(-parameters.output.lag, ahead) * SECOND).astype(np.int64)
+        stamps = [np.maximum(now + offsets, track.oldest) for track in tracks]
+        names = [track.name for track in tracks for _ in offsets]
+        states = self._tracker.sample(names, np.array(stamps, np.int64).ravel())
+        self._measure(np.concatenate([states.position, self.detections.sensor_positions()]))
+        canvas = Canvas(self._messages, now, self._extent / 100)
+        self._trails = {track.name: self._trail(track, now + offsets[0]) for track in tracks}
+        for index, track in enumerate(tracks):
+            own = states[index * len(offsets) : (index + 1) * len(offsets)]
+            self._draw_trail(canvas, track, own, crowded)
+            self._draw_present(canvas, track, own[1:2], crowded)
+            _draw_forecast(canvas, track, own[1:], crowded)
+        for conflict in self._tracker.conflicts()[:_MOST_CONFLICTS]:
+            self._draw_conflict(canvas, conflict, now)
+        self.detections.draw(canvas, now, parameters.world.height, 1.2 * self._extent)
+        return canvas.finish()
+
+    def _measure(self, positions: Floats) -> None:
+        """Follow the scene's size slowly, so that the symbols do not flutter."""
+        seen = np.concatenate([positions, *([trail[0]] for trail in self._trails.values())])
+        extent = max(float(np.ptp(seen, axis=0).max()) if len(seen) else 0.0, 2.0)
+        close = extent / 3 < self._extent < extent * 3
+        self._extent += (extent - self._extent) * (0.05 if close else 1.0)
+        if not self._warned and len(seen) and np.abs(seen).max(axis=1).min() > _FAR:
+            self._warned = True
+            _log.warning("RViz draws coordinates this large badly; use a nearer world.frame")
+
+    def _trail(self, track: TrackStatus, until: int) -> deque[Floats]:
+        if track.name in self._trails:
+            return self._trails[track.name]
+        stamps = track.oldest + np.linspace(0, max(until - track.oldest, 0), 8).astype(np.int64)
+        return deque(self._tracker.sample([track.name] * 8, stamps).position, _TRAIL_POINTS)
+
+    def _draw_trail(self, canvas: Canvas, track: TrackStatus, own: States, crowded: bool) -> None:
+        trail, (smoothed, present) = self._trails[track.name], own.position[:2]
+        if np.linalg.norm(smoothed - trail[-1]) > 0.6 * canvas.unit:
+            trail.append(smoothed.copy())
+        points = np.array([*list(trail)[:: 10 if crowded else 1], smoothed, present])
+        fading = 0.6 if crowded else np.linspace(0.1, 0.95, len(points))
+        canvas.shape("trails", STRIP, points, 0.3, colour_of(track.name), fading)
+
+    def _draw_present(self, canvas: Canvas, track: TrackStatus, now: States, crowded: bool) -> None:
+        colour, unit = colour_of(track.name), canvas.unit * (0.5 if crowded else 1)
+        position = now.position[0] + (0, 0, 0.3 * unit)
+        dart = position + unit * _DART @ yaw_rotation(self._messages.headings.of(now)[0]).T
+        canvas.shape("targets", TRIANGLES, dart, 1, colour, 0.4 if track.coasting else 1.0)
+        speed = "" if crowded else f"\n{np.linalg.norm(now.velocity):.1f} m/s"
+        above = position + (0, 4.2 * unit, unit)
+        canvas.text("labels", track.name[:40] + speed, above, 1.0 if crowded else 1.7, colour)
+
+    def _draw_conflict(self, canvas: Canvas, conflict: Conflict, now: int) -> None:
+        present = self._tracker.sample(conflict.targets, np.full(2, now)).position
+        for start, end in zip(present, conflict.positions, strict=True):
+            dashes = np.linspace(start, end, 24)
+            canvas.shape("conflicts", SEGMENTS, dashes, 0.14, _RED, 0.8)
+        centre, radius = conflict.positions.mean(axis=0), conflict.distance / 2 + 1.5 * canvas.unit
+        canvas.shape("conflicts", SEGMENTS, conflict.positions, 0.3, _RED)
+        canvas.shape("conflicts", STRIP, centre + radius * circle(48), 0.25, _RED)
+        text = f"{conflict.distance:.0f} m in {max(conflict.stamp - now, 0) / SECOND:.0f} s"
+        canvas.text("conflicts", text, centre + (0, radius + 1.8 * canvas.unit, 0), 1.8, _RED)
+
+
+def _draw_forecast(canvas: Canvas, track: TrackStatus, path: States, crowded: bool) -> None:
+    colour = colour_of(track.name)
+    canvas.shape("forecasts", STRIP, path.position, 0.14, colour, 0.9)
+    every = len(path) - 1 if crowded else _FORECAST_STEPS // _ELLIPSES
+    chosen = path[every::every]
+    variances, axes = np.linalg.eigh(chosen.covariance[:, :2, :2])
+    rim = circle(12 if crowded else 40)
+    rims = np.repeat(chosen.position[:, None], len(rim), axis=1)
+    radii = _SIGMAS * np.sqrt(variances.clip(0))
+    rims[..., :2] += (rim[:, :2] * radii[:, None]) @ axes.swapaxes(1, 2)
+    canvas.shape("ellipses", SEGMENTS, segments(rims), 0.09, colour, 0.5)
