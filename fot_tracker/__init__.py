@@ -1,1 +1,46 @@
-"""Tracks targets by fitting their trajectories as functions of time."""
+"""Tracks targets by fitting their trajectories as functions of time.
+
+The names in `__all__` are the whole public Python interface; docs/api.md describes them.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fot_tracker.errors import InputError
+    from fot_tracker.estimates import Estimates, States
+    from fot_tracker.fitting.recursive import RecursiveLeastSquares
+    from fot_tracker.measurements import Measurements
+    from fot_tracker.tracking.projection import project_to_positions
+    from fot_tracker.tracking.refinement import refine
+    from fot_tracker.tracking.tracker import Tracker
+
+__all__ = [
+    "Estimates",
+    "InputError",
+    "Measurements",
+    "RecursiveLeastSquares",
+    "States",
+    "Tracker",
+    "project_to_positions",
+    "refine",
+]
+_HOMES = {
+    "Estimates": "estimates",
+    "InputError": "errors",
+    "Measurements": "measurements",
+    "RecursiveLeastSquares": "fitting.recursive",
+    "States": "estimates",
+    "Tracker": "tracking.tracker",
+    "project_to_positions": "tracking.projection",
+    "refine": "tracking.refinement",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command can limit numpy's threads before numpy loads."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -51,10 +51,12 @@ class Parameters:
     waypoints: Mapping[str, Waypoint] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, given: Mapping[str, object]) -> Parameters:
+    def of(cls, given: Parameters | Mapping[str, object] | None) -> Parameters:
         """From nested mappings, dotted keys, or both."""
+        if isinstance(given, Parameters):
+            return given
         by_prefix: dict[tuple[str, str], dict[str, object]] = defaultdict(dict)
-        for key, value in schema.flatten(given):
+        for key, value in schema.flatten(given or {}):
             section, _, rest = key.partition(".")
             name = ""
             if section in NAMED_SECTIONS:

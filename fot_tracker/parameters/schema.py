@@ -94,7 +94,9 @@ def specs(section: Any) -> dict[str, Spec]:
 
 def values(section: Any) -> dict[str, Any]:
     """A section's values by key."""
-    return {entry.name.replace("__", "."): getattr(section, entry.name) for entry in fields(section)}
+    return {
+        entry.name.replace("__", "."): getattr(section, entry.name) for entry in fields(section)
+    }
 
 
 def build(section: type[T], prefix: str, given: Mapping[str, object]) -> T:

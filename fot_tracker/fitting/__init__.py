@@ -1,0 +1,1 @@
+"""Functions of time, observation models and solvers. Every array holds many targets at once."""

@@ -1,0 +1,52 @@
+"""Stacks of small matrices. A singular one must not stop the others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+
+_COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
+
+
+def invert(matrices: Floats) -> Floats:
+    """Inverses; NaN for a matrix that has none."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        singular = (np.linalg.slogdet(matrices)[0] == 0)[..., None, None]
+        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.nan, np.linalg.inv(regular))
+
+
+def invert_with_determinant(matrices: Floats) -> tuple[Floats, Floats]:
+    """Inverses and determinants; in closed form for 2×2, which is several times faster."""
+    if matrices.shape[-1] != 2:
+        return invert(matrices), np.linalg.det(matrices)
+    determinant = matrices[..., 0, 0] * matrices[..., 1, 1]
+    determinant -= matrices[..., 0, 1] * matrices[..., 1, 0]
+    adjugate = matrices[..., ::-1, ::-1].swapaxes(-1, -2) * _COFACTOR_SIGNS
+    return adjugate / determinant[..., None, None], determinant
+
+
+def invert_covariance(matrices: Floats) -> Floats:
+    """Inverses of covariances that may be singular, whatever the units of their axes."""
+    widened = matrices.copy()
+    variances = diagonal(widened)
+    variances += 1e-10 * variances + 1e-100
+    return invert(widened)
+
+
+def diagonal(matrices: Floats) -> Floats:
+    """A writable view of the diagonals."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def outer(vectors: Floats) -> Floats:
+    """Each vector times its own transpose."""
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def sandwich(matrices: Floats, covariances: Floats) -> Floats:
+    """The covariances, mapped by the matrices."""
+    return matrices @ covariances @ matrices.swapaxes(-1, -2)

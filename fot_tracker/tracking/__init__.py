@@ -1,0 +1,1 @@
+"""Windows, tracks and association: everything between measurements and estimates."""

@@ -1,0 +1,229 @@
+"""The paper's model: one polynomial, ellipse or other basis over the whole window."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.fitting.bases import Basis, Ellipse, Functions
+from fot_tracker.fitting.cold_start import Seeds
+from fot_tracker.fitting.least_squares import Problem, Solution, discount, excess_noise, solve
+from fot_tracker.fitting.limits import Limits
+from fot_tracker.fitting.matrices import invert_covariance, sandwich
+from fot_tracker.fitting.observations import WEIGHT, position_rows
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.fit import Evidence
+from fot_tracker.tracking.table import Columns
+
+_ITERATIONS = 20
+_ROUNDING = 1000
+"""Nanoseconds by which a stamp may miss the window's edge and still be in it."""
+_DISTRUSTED = 1e-6
+_TURNS_IN_A_WINDOW = np.geomspace(0.01, 3, 24)
+
+
+class _Fits(Columns):
+    """For each knot, the fit that was made when it arrived."""
+
+    def __init__(self, size: int, axes: int) -> None:
+        self.zero = np.zeros(0, np.int64)
+        """The stamp at which the basis's time is zero."""
+        self.setting = np.zeros(0)
+        self.coefficients = np.zeros((0, size, axes))
+        self.covariance = np.zeros((0, size * axes, size * axes))
+
+
+@dataclass(frozen=True)
+class _Window:
+    """What is fitted: arrays by (track, stamp), with any waypoints as further stamps."""
+
+    times: Floats
+    real: Flags
+    rows: Floats
+    weight: Floats
+    guess: Floats
+    """Positions to start from."""
+
+
+class BasisFit:
+    def __init__(self, evidence: Evidence, axes: int, basis: Basis) -> None:
+        self._evidence, self._axes, self._basis = evidence, axes, basis
+        self._fits = _Fits(basis.size, axes)
+        self.limits = Limits(evidence.parameters.constraints, axes)
+
+    def start(self, tracks: Ints, seeds: Seeds) -> None:
+        windows = self._evidence.windows
+        knots, real = self._in_window(tracks)
+        first = windows.knots.stamp[windows.at(tracks, windows.first[tracks])]
+        elapsed = (windows.knots.stamp[knots] - first[:, None]) / SECOND * real
+        line = seeds.state[:, None, 0] + seeds.state[:, None, 1] * elapsed[..., None]
+        self._fit(tracks, knots, real, line, seeds.state[:, 1])
+        self._share_newest(tracks, windows.first[tracks])
+
+    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
+        """Equation 16: each fit starts from the last."""
+        knots, real = self._in_window(tracks)
+        stamps = self._evidence.windows.knots.stamp
+        times = (stamps[knots] - self._fits.zero[before, None]) / SECOND * real
+        design = self._basis.design(times, self._fits.setting[before])
+        last = self._fits.coefficients[before]
+        self._fit(tracks, knots, real, design[:, :, 0] @ last, (design[:, -1, 1:2] @ last)[:, 0])
+
+    def revise(self, tracks: Ints, places: Ints) -> None:
+        heads = self._evidence.windows.heads(tracks)
+        self.extend(tracks, heads, heads)
+        self._share_newest(tracks, places)
+
+    def evaluate(
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        return self._read(self._evidence.windows.at(tracks, ends - 1), stamps)
+
+    def at_knots(self, knots: Ints) -> tuple[Floats, Floats, Floats]:
+        return *self._read(knots, self._evidence.windows.knots.stamp[knots]), np.ones(len(knots))
+
+    def span(self, tracks: Ints) -> tuple[Floats, int]:
+        gaps = 60 if isinstance(self._basis, Ellipse) else 5 * self._basis.size
+        return (gaps + 0.01) * self._evidence.tracks.gap[tracks], 2
+
+    def _read(self, knots: Ints, stamps: Ints) -> tuple[Floats, Floats]:
+        """Equation 17."""
+        fits, axes = self._fits, self._axes
+        times = (stamps - fits.zero[knots]) / SECOND
+        design = self._basis.design(times[:, None], fits.setting[knots])[:, 0]
+        by_axis = np.zeros((len(knots), 2 * axes, self._basis.size * axes))
+        for axis in range(axes):
+            by_axis[:, axis::axes, axis::axes] = design[:, :2]
+        return design @ fits.coefficients[knots], sandwich(by_axis, fits.covariance[knots])
+
+    def _in_window(self, tracks: Ints) -> tuple[Ints, Flags]:
+        windows, fit = self._evidence.windows, self._evidence.parameters.fit
+        knots, real = windows.newest(tracks, fit.max_stamps)
+        length = np.reshape(fit.window or self.span(tracks)[0], (-1, 1))
+        stamps = windows.knots.stamp[knots]
+        real &= stamps[:, -1:] - stamps <= length * SECOND + _ROUNDING
+        needed = int(real.any(0).argmax())
+        return (knots * real)[:, needed:], real[:, needed:]
+
+    def _fit(self, tracks: Ints, knots: Ints, real: Flags, guess: Floats, velocity: Floats) -> None:
+        evidence, fit, stored = (
+            self._evidence,
+            self._evidence.parameters.fit,
+            self._evidence.windows.knots,
+        )
+        heads, count = knots[:, -1], len(tracks)
+        zero = stored.stamp[heads]
+        times = (stored.stamp[knots] - zero[:, None]) / SECOND * real
+        rows, precision = evidence.rows(knots)
+        weight = precision if fit.loss == "robust" else rows[..., WEIGHT]
+        if fit.fading < 1:
+            weight = weight * fit.fading ** -times[..., None]  # Equation 13.
+        window = _Window(times, real, rows, weight, guess)
+        if evidence.knowledge.waypoints:
+            window = self._with_waypoints(window, tracks, zero, weight, precision)
+        trust = np.ones(window.weight.shape)
+        measured = np.s_[:, : knots.shape[1], : rows.shape[2]]
+        believed = window.weight.copy()
+        believed[measured] = precision
+        believed = believed.reshape(count, -1)
+        if fit.loss == "robust":
+            trust[measured] = np.maximum(stored.trust[knots], _DISTRUSTED)
+        setting = self._setting(tracks, replace(window, weight=window.weight * trust), velocity)
+        problem, start = self._pose(window, setting, velocity)
+        solution = solve(problem, (window.weight * trust).reshape(count, -1), start, _ITERATIONS)
+        for _ in range(2 * (fit.loss == "robust")):
+            surprise = solution.surprise(believed)
+            surprise /= excess_noise(surprise, believed > 0)[:, None]
+            trust[measured] = discount(surprise, fit.gate).reshape(trust.shape)[measured]
+            weight = (window.weight * np.maximum(trust, _DISTRUSTED)).reshape(count, -1)
+            solution = solve(problem, weight, solution.coefficients, _ITERATIONS)
+        stored.trust[knots] = trust[measured]
+        self._store(heads, zero, setting, solution, believed)
+
+    def _store(
+        self, heads: Ints, zero: Ints, setting: Floats, solution: Solution, precision: Floats
+    ) -> None:
+        fits = self._fits
+        fits.reserve(self._evidence.windows.knots.capacity)
+        fits.zero[heads], fits.setting[heads] = zero, setting
+        fits.coefficients[heads] = solution.coefficients
+        fits.covariance[heads] = solution.covariance(precision)
+
+    def _pose(self, window: _Window, setting: Floats, velocity: Floats) -> tuple[Problem, Floats]:
+        """The problem, and the coefficients that come closest to the guess."""
+        design = self._basis.design(window.times, setting)
+        values = design[:, :, 0] * window.real[..., None]
+        normal, pull = values.swapaxes(1, 2) @ values, values.swapaxes(1, 2) @ window.guess
+        # The guessed velocity counts only where the stamps are too few to show one.
+        rate = self._basis.design(np.zeros((len(setting), 1)), setting)[:, :, 1]
+        faint = rate.swapaxes(1, 2) * (1e-6 / ((rate**2).sum((1, 2), keepdims=True) + 1e-300))
+        start = invert_covariance(normal + faint @ rate) @ (pull + faint @ velocity[:, None])
+        size = np.where(values.any(1), (values**2).sum(1), 1)
+        prior = 1e-10 * window.weight.max((1, 2))[:, None] * size
+        height = self._evidence.parameters.world.height
+        return Problem(design, window.rows, height, self.limits, window.real, prior), start
+
+    def _setting(self, tracks: Ints, window: _Window, velocity: Floats) -> Floats:
+        length = -window.times.min(1)
+        length = np.where(length > 0, length, 1.0)
+        if isinstance(self._basis, Functions):
+            known = self._evidence.tracks
+            return (known.newest[tracks] - known.born[tracks]) / SECOND
+        if not isinstance(self._basis, Ellipse):
+            return length
+        if given := self._evidence.parameters.fit.angular_rate:
+            return np.full(len(tracks), given)
+        rates = 2 * np.pi * _TURNS_IN_A_WINDOW / length[:, None]
+        rates = np.minimum(rates, (2 * window.real.sum(1) / length)[:, None])  # No aliases.
+        for step in (0.05, 0.01, 0.002):
+            best = self._best_rate(window, rates, velocity)
+            rates = best[:, None] * (1 + step * np.arange(-3, 4))
+        return self._best_rate(window, rates, velocity)
+
+    def _best_rate(self, window: _Window, rates: Floats, velocity: Floats) -> Floats:
+        tries = rates.shape[1]
+        tried = _Window(*(array.repeat(tries, axis=0) for array in vars(window).values()))
+        problem, start = self._pose(tried, rates.ravel(), velocity.repeat(tries, axis=0))
+        cost = solve(problem, tried.weight.reshape(rates.size, -1), start, 2).cost
+        best = np.nan_to_num(cost, nan=np.inf).reshape(rates.shape).argmin(1)
+        return rates[np.arange(len(rates)), best]
+
+    def _with_waypoints(
+        self, window: _Window, tracks: Ints, zero: Ints, weight: Floats, precision: Floats
+    ) -> _Window:
+        """Equation 6: a waypoint is one more stamp, until it falls out of the window."""
+        known = self._evidence.tracks
+        routes = [self._evidence.knowledge.route(known.name[t], known.born[t]) for t in tracks]
+        most = max(len(stamps) for stamps, _, _ in routes)
+        wider = max(3 - window.rows.shape[2], 0)
+        times, real = (np.pad(array, ((0, 0), (0, most))) for array in (window.times, window.real))
+        rows = np.pad(window.rows, ((0, 0), (0, most), (0, wider), (0, 0)))
+        weights = np.pad(window.weight, ((0, 0), (0, most), (0, wider)))
+        # Unweighted rows do not count by 1 / variance, so neither may a waypoint.
+        unit = weight[:, -1].sum(1) / (precision[:, -1].sum(1) + 1e-300)
+        for index, (stamps, positions, firmness) in enumerate(routes):
+            ahead = (stamps - zero[index]) / SECOND
+            firmness = firmness * (ahead >= window.times[index].min())
+            added = np.s_[window.times.shape[1] : window.times.shape[1] + len(stamps)]
+            positions[:, self._axes :] = np.nan
+            times[index, added] = ahead
+            rows[index, added, :3] = position_rows(positions, firmness[:, None])
+            weights[index, added] = rows[index, added, :, WEIGHT] * unit[index]
+        return _Window(
+            times, real, rows, weights, np.pad(window.guess, ((0, 0), (0, most), (0, 0)))
+        )
+
+    def _share_newest(self, tracks: Ints, places: Ints) -> None:
+        """Let the knots from these places on stand for the newest fit."""
+        windows = self._evidence.windows
+        knots, real = windows.between(tracks, places, windows.end[tracks])
+        heads = np.broadcast_to(knots[:, -1:], knots.shape)[real]
+        for column in (
+            self._fits.zero,
+            self._fits.setting,
+            self._fits.coefficients,
+            self._fits.covariance,
+        ):
+            column[knots[real]] = column[heads]

@@ -1,0 +1,165 @@
+"""Learns each sensor's noise from what the fits leave over.
+
+A row's variance is its channel's `variance` divided by the row's weight. So a channel learns
+a variance where none is declared, and a correction factor where one is.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Ints
+from fot_tracker.fitting.least_squares import MEDIAN_CHI_SQUARED
+from fot_tracker.fitting.observations import KIND, PROJECTION, WEIGHT
+from fot_tracker.measurements import BEARING, ELEVATION, QUANTITIES, X, Y
+from fot_tracker.tracking.ledger import CHANNELS, channels_of, quantity_of, sensor_of
+from fot_tracker.tracking.table import Columns
+
+_MEMORY = 500.0
+_NOVICE = 32.0
+"""Both in degrees of freedom. A novice channel is estimated afresh from all its samples."""
+_CAP = 10.0
+"""No sample counts as more than this many variances."""
+_FLOOR = 1e-12
+_FIRST_ANGLE_VARIANCE = 0.03**2
+_FIRST_JITTER = 0.02
+"""In gaps between stamps."""
+_ALIKE = 2.0
+"""Sensors whose log variances are about this close borrow from each other."""
+
+
+class Noise(Columns):
+    """Indexed by channel."""
+
+    def __init__(self) -> None:
+        self.variance = np.zeros(0)
+        """What the fits use."""
+        self._own = np.zeros(0)
+        """What the channel's residuals say, before borrowing."""
+        self._freedom = np.zeros(0)
+        self._experience = np.zeros(0)
+        self._declared = np.zeros(0)
+        self._jitter = np.zeros(0)
+        """The variance of a fix's stamp, which shows as noise along the track."""
+        self._jitter_freedom = np.zeros(0)
+        self._of_seeds: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
+        self._of_fits: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
+        self.jittery = False
+        """Whether any sensor's jitter is worth the time that it takes to allow for it."""
+        self._jittery: set[int] = set()
+
+    def admit(self, sensors: int) -> None:
+        """Make first guesses for new sensors. They last until the first residuals."""
+        before = self.capacity
+        if sensors * CHANNELS > before:
+            self.reserve(sensors * CHANNELS)
+            new = np.arange(before, self.capacity)
+            angle = np.isin(quantity_of(new), (BEARING, ELEVATION)) & (new % 2 == 0)
+            self.variance[new] = self._own[new] = np.where(angle, _FIRST_ANGLE_VARIANCE, 1.0)
+
+    def precision(self, rows: Floats) -> Floats:
+        return rows[..., WEIGHT] / self.variance[channels_of(rows)]
+
+    def jitter(self, rows: Floats) -> Floats:
+        """The variance of each knot's stamp, from its rows (T, R, ROW_WIDTH)."""
+        return self._jitter[channels_of(rows[:, 0])] * (rows[:, 0, KIND] == PROJECTION)
+
+    def is_novice(self, channels: Ints) -> bool:
+        return bool((self._experience[channels] < _NOVICE).any())
+
+    def suggest(self, channel: int, variance: float) -> None:
+        """Replace the first guess of a channel that has no residuals yet."""
+        if not self._experience[channel]:
+            self.variance[channel] = self._own[channel] = max(variance, _FLOOR)
+
+    def bootstrap(self, rows: Floats, residual: Floats, leverage: Floats, gap: float) -> bool:
+        """Take novice channels' noise from seeds. Returns whether any changed much."""
+        channels, weight = channels_of(rows), rows[..., WEIGHT]
+        chosen = (weight > 0) & (self._experience[channels] < _NOVICE) & (leverage < 0.95)
+        before = self.variance.copy()
+        for channel in np.unique(channels[chosen]).tolist():
+            own = chosen & (channels == channel)
+            samples = np.array([weight[own] * residual[own] ** 2, 1 - leverage[own]])
+            if samples[1].sum() >= self._of_seeds[channel][1].sum():
+                self._of_seeds[channel] = samples
+                self._declared[channel] = np.mean(1 / weight[own])
+                self._jitter[channel] = (_FIRST_JITTER * gap) ** 2
+                self._estimate_afresh(channel, graduate=False)
+        self._borrow()
+        return bool(np.abs(np.log(self.variance / before)).max() > np.log(3))
+
+    def learn(self, rows: Floats, squared: Floats, freedom: Floats) -> None:
+        """From rows (N, ROW_WIDTH), their squared residuals, and 1 - their leverage."""
+        channels, squared = channels_of(rows), squared * rows[:, WEIGHT]
+
+        def total(values: Floats | None) -> Floats:
+            return np.bincount(channels, values, self.capacity)
+
+        count, gained = total(None), total(freedom)
+        np.divide(total(1 / rows[:, WEIGHT]), count, out=self._declared, where=count > 0)
+        scatter = total(np.minimum(squared, _CAP * self._own[channels] * freedom))
+        mature = (self._experience >= _NOVICE) & (gained > 0)
+        kept = self._freedom * np.exp(-gained / np.minimum(5 + self._experience / 2, _MEMORY))
+        learned = (kept * self._own + scatter)[mature] / (kept + gained)[mature]
+        self._own[mature] = np.maximum(learned, _FLOOR)
+        self._freedom[mature] = (kept + gained)[mature]
+        self._experience[mature] += gained[mature]
+        for channel in np.flatnonzero((gained > 0) & ~mature).tolist():
+            own = (channels == channel) & (freedom > 0.01)
+            self._of_fits[channel] = np.c_[self._of_fits[channel], [squared[own], freedom[own]]]
+            self._estimate_afresh(channel, graduate=True)
+        self._borrow()
+
+    def learn_jitter(self, channels: Ints, squared: Floats, freedom: Floats) -> None:
+        """From each fix's squared error of stamp, and the share of it that the fit can see."""
+        for channel in set(channels.tolist()):
+            own, before = channels == channel, self._jitter[channel]
+            gained = freedom[own].sum()
+            kept = max(self._jitter_freedom[channel], 0.1) * np.exp(-gained / _MEMORY)
+            scatter = np.minimum(squared[own], _CAP * before * freedom[own]).sum()
+            self._jitter[channel] = (kept * before + scatter) / (kept + gained)
+            self._jitter_freedom[channel] = kept + gained
+            if gained > 0.05 * own.sum():
+                self._jittery.add(channel)
+        self.jittery = bool(self._jittery)
+
+    def report(self, sensor: int) -> dict[str, float]:
+        """Standard deviations by quantity."""
+        learned = {}
+        for channel in np.flatnonzero(self._experience).tolist():
+            if sensor_of(channel) == sensor:
+                quantity = int(quantity_of(channel))
+                for index in (X, Y) if quantity == X else (quantity,):
+                    learned[QUANTITIES[index]] = np.sqrt(self._own * self._declared)[channel].item()
+                if channel in self._jittery:
+                    learned["stamp"] = np.sqrt(self._jitter[channel]).item()
+        return learned
+
+    def _estimate_afresh(self, channel: int, graduate: bool) -> None:
+        squared, freedom = np.c_[self._of_seeds[channel], self._of_fits[channel]]
+        if freedom.sum() < 1:
+            return
+        typical = np.median(squared / freedom) / MEDIAN_CHI_SQUARED or np.inf
+        variance = np.minimum(squared, _CAP * typical * freedom).sum() / freedom.sum()
+        weight = freedom.sum()
+        if channel % 2 and (weight < 4 or 1 / 6 < variance < 6):  # The declared noise is credible.
+            variance = (variance * weight + 8) / (weight + 8) if weight >= 4 else 1.0
+        self._own[channel] = max(variance, _FLOOR)
+        self._freedom[channel] = min(weight, _NOVICE)
+        self._experience[channel] = min(weight, _NOVICE - (not graduate))
+
+    def _borrow(self) -> None:
+        """Draw similar sensors together.
+
+        Left alone, a fit leans on the best of several like sensors, which makes its residuals
+        smaller and the fit lean on it more.
+        """
+        known = np.flatnonzero(self._experience)
+        own = self._own[known]
+        if len(known) > 1:
+            alike = np.exp(-0.5 * (np.log(own / own[:, None]) / _ALIKE) ** 2)
+            alike *= known % CHANNELS == known[:, None] % CHANNELS
+            own = np.sqrt(own * (alike @ own) / alike.sum(1))
+        self.variance[known] = own

@@ -1,0 +1,214 @@
+"""Keeps the spline's elimination for every knot, redoes it after late data, and reads it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Ints
+from fot_tracker.fitting.cold_start import Seeds
+from fot_tracker.fitting.limits import Limits
+from fot_tracker.fitting.matrices import diagonal, sandwich
+from fot_tracker.fitting.roughness import MANNERS, MEMORY, NOISE, WEIGHTS
+from fot_tracker.fitting.smoothing import (
+    Gaussians,
+    backward_link,
+    between_knots,
+    follow_links,
+    through_waypoints,
+)
+from fot_tracker.fitting.spline import Belief, Spline, gaussian
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.fit import Evidence
+from fot_tracker.tracking.table import Columns
+from fot_tracker.tracking.windows import NO_KNOT
+
+_BLOCK = 128
+"""Targets in one step of the elimination: few enough to stay in the processor's cache."""
+_LINKS_AT_ONCE = 2048
+_WINDOW_MEMORIES, _WINDOW_STAMPS = 6, 24
+_SEED_DOUBT = 4.0
+"""The seed was fitted to the same rows, so it counts for this much less than one stamp."""
+
+
+class _Knots(Columns):
+    def __init__(self, size: int) -> None:
+        self.centre = np.zeros((0, size))
+        self.bank = np.zeros((0, len(MANNERS), size, size))
+        self.total = np.zeros((0, size, size))
+        self.traits = np.zeros((0, WEIGHTS.stop))
+        self.link = np.zeros((0, size, size))
+        self.added = np.zeros((0, size, size))
+        """The link back to the knot before. Until `linked`, its ingredients are here instead."""
+        self.linked = np.zeros(0, bool)
+
+    def belief(self, knots: Ints) -> Belief:
+        return Belief(
+            self.centre.take(knots, 0),
+            self.bank.take(knots, 0),
+            self.total.take(knots, 0),
+            self.traits.take(knots, 0),
+        )
+
+    def gaussian(self, knots: Ints) -> Gaussians:
+        return gaussian(self.centre.take(knots, 0), self.total.take(knots, 0))
+
+
+class SplineFit:
+    def __init__(self, evidence: Evidence, axes: int) -> None:
+        self._evidence, self._axes = evidence, axes
+        self.limits = Limits(evidence.parameters.constraints, axes)
+        self._spline = Spline(self.limits, evidence.parameters.world.height, evidence.gate)
+        self._knots = _Knots(3 * axes + 1)
+        self._knots.reserve(1)
+        self._knots.link[NO_KNOT], self._knots.linked[NO_KNOT] = np.eye(3 * axes + 1), True
+
+    def start(self, tracks: Ints, seeds: Seeds) -> None:
+        windows, gap = self._evidence.windows, self._evidence.tracks.gap[tracks]
+        first = windows.first[tracks]
+        count = (windows.end[tracks] - first)[:, None, None]
+        prior = seeds.covariance * (_SEED_DOUBT * count)
+        belief = self._spline.begin(seeds.state, prior, seeds.variance, gap)
+        self._advance(belief, np.zeros(len(tracks)), windows.at(tracks, first))
+        self.revise(tracks, first + 1)
+
+    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
+        stamps = self._evidence.windows.knots.stamp
+        seconds = (stamps[added] - stamps[before]) / SECOND
+        for first in range(0, len(added), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            self._advance(self._knots.belief(before[block]), seconds[block], added[block])
+
+    def revise(self, tracks: Ints, places: Ints) -> None:
+        windows = self._evidence.windows
+        while (more := places < windows.end[tracks]).any():
+            tracks, places = tracks[more], places[more]
+            self.extend(tracks, windows.at(tracks, places - 1), windows.at(tracks, places))
+            places = places + 1
+
+    def evaluate(
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
+        windows = self._evidence.windows
+        heads = windows.at(tracks, ends - 1)
+        ahead = (stamps - windows.knots.stamp[heads]) / SECOND
+        mean, covariance = self._knots.gaussian(heads)
+        if ahead.max() > 0:
+            mean, covariance = self._forecast(heads, np.maximum(ahead, 0), caution)
+        if self._evidence.knowledge.waypoints:
+            self._bend(tracks, heads, np.maximum(ahead, 0), (mean, covariance))
+        past = np.flatnonzero(ahead < 0)
+        if len(past):
+            longest = int((ends[past] - windows.first[tracks[past]]).max())
+            for some in np.array_split(past, 1 + len(past) * longest // (4 * _LINKS_AT_ONCE)):
+                if len(some):
+                    newest = mean[some], covariance[some]
+                    mean[some], covariance[some] = self._past(
+                        tracks[some], ends[some], stamps[some], newest
+                    )
+        return self._published(mean, covariance)
+
+    def at_knots(self, knots: Ints) -> tuple[Floats, Floats, Floats]:
+        factor = np.exp(self._knots.traits[knots, NOISE])
+        return *self._published(*self._knots.gaussian(knots)), factor
+
+    def span(self, tracks: Ints) -> tuple[Floats, int]:
+        memory = np.exp(self._knots.traits[self._evidence.windows.heads(tracks), MEMORY])
+        return _WINDOW_MEMORIES * np.nan_to_num(memory), _WINDOW_STAMPS
+
+    def _published(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        moving = 2 * self._axes
+        return mean.reshape(-1, 3, self._axes), covariance[:, :moving, :moving]
+
+    def _advance(self, before: Belief, seconds: Floats, added: Ints) -> None:
+        evidence, stored = self._evidence, self._knots
+        stored.reserve(evidence.windows.knots.capacity)
+        rows, precision = evidence.rows(added)
+        jitter = evidence.noise.jitter(rows) if evidence.noise.jittery else None
+        step = self._spline.advance(before, seconds, rows, precision, jitter)
+        stored.centre[added], stored.bank[added], stored.total[added], stored.traits[added] = (
+            step.belief
+        )
+        stored.link[added], stored.added[added], stored.linked[added] = (
+            step.cross,
+            step.predicted,
+            False,
+        )
+        evidence.windows.knots.trust[added] = step.trust
+
+    def _matrices(self, heads: Ints, seconds: Floats) -> tuple[Floats, Floats]:
+        roughness, (centre, bank, total, traits) = self._spline.roughness, self._knots.belief(heads)
+        heading = roughness.heading(centre, total, bank)
+        transition, added = roughness.forecast(centre, traits, heading, seconds)
+        return transition[:, :-1, :-1], added[:, :-1, :-1]
+
+    def _forecast(self, heads: Ints, seconds: Floats, caution: Floats | float = 1.0) -> Gaussians:
+        mean, covariance = self._knots.gaussian(heads)
+        transition, added = self._matrices(heads, seconds)
+        added = added * np.reshape(caution, (-1, 1, 1))
+        return (transition @ mean[..., None])[..., 0], sandwich(transition, covariance) + added
+
+    def _bend(self, tracks: Ints, heads: Ints, ahead: Floats, states: Gaussians) -> None:
+        """Draw the states, in place, towards the waypoints that are still to come."""
+        known, knowledge = self._evidence.tracks, self._evidence.knowledge
+        guided = [name in knowledge.waypoints for name in known.name[tracks]]
+        for head, track in dict(zip(heads[guided], tracks[guided], strict=True)).items():
+            stamps, positions, weights = knowledge.route(known.name[track], known.born[track])
+            when = (stamps - self._evidence.windows.knots.stamp[head]) / SECOND
+            if (coming := when >= 0).any():
+                own = heads == head
+                route = when[coming], positions[coming, : self._axes], weights[coming]
+                states[0][own], states[1][own] = self._via(head, ahead[own], route)
+
+    def _via(self, head: int, ahead: Floats, route: tuple[Floats, Floats, Floats]) -> Gaussians:
+        return through_waypoints(
+            ahead,
+            route,
+            lambda seconds: self._forecast(np.full(len(seconds), head), seconds),
+            lambda seconds: self._matrices(np.full(len(seconds), head), seconds)[0],
+        )
+
+    def _past(self, tracks: Ints, ends: Ints, stamps: Ints, newest: Gaussians) -> Gaussians:
+        windows, stored = self._evidence.windows, self._knots
+        knots, real = windows.between(tracks, windows.first[tracks], ends)
+        times = windows.knots.stamp[knots]
+        # The first knot at or after each stamp, and the links that lead back to it.
+        right = (real & (times >= stamps[:, None])).argmax(1)
+        each, nearest = np.arange(len(tracks)), int(right.min())
+        early = (times[each, right] - stamps) / SECOND
+        inside = (right > 0) & real[each, right - 1]
+        reach = right + ~(inside & (early > 0))
+        needed = np.arange(knots.shape[1]) >= reach[:, None]
+        self._link(knots[:, :-1][needed[:, 1:]], knots[:, 1:][needed[:, 1:]])
+        chain = (knots * (np.arange(knots.shape[1]) > right[:, None]))[:, nearest + 1 :]
+        mean, covariance = follow_links(
+            stored.link.take(chain, 0), stored.added.take(chain, 0), newest
+        )
+        if (some := inside & (early > 0)).any():
+            last, after = knots[each, right][some, None], (mean[some], covariance[some])
+            before = follow_links(stored.link[last], stored.added[last], after)
+            gap = (times[each, right] - times[each, right - 1])[some] / SECOND
+            mean[some], covariance[some] = between_knots(before, after, 1 - early[some] / gap, gap)
+        if (some := ~inside & (early > 0)).any():  # Before the window, go straight on.
+            shift = np.kron(np.diag([1.0, 0.0], k=1), np.eye(self._axes))
+            back = np.eye(3 * self._axes) - early[some, None, None] * shift
+            mean[some] = (back @ mean[some, :, None])[..., 0]
+            covariance[some] = sandwich(back, covariance[some])
+        return mean, covariance
+
+    def _link(self, before: Ints, knots: Ints) -> None:
+        """Work out the links that nobody has needed yet."""
+        stored, stamps = self._knots, self._evidence.windows.knots.stamp
+        waiting = ~stored.linked[knots]
+        knots, first = np.unique(knots[waiting], return_index=True)
+        if not len(knots):
+            return
+        before, axes = before[waiting][first], self._axes
+        centre = stored.centre[before]
+        centre[:, :axes] += (
+            centre[:, axes : 2 * axes] * ((stamps[knots] - stamps[before]) / SECOND)[:, None]
+        )
+        moments, predicted = stored.link[knots], gaussian(centre, stored.added[knots])
+        cross = moments[:, :-1, :-1] - moments[:, :-1, -1:] * moments[:, -1:, :-1]
+        link, added = backward_link(stored.gaussian(before), predicted, cross)
+        np.maximum(diagonal(added), 0, out=diagonal(added))
+        stored.link[knots], stored.added[knots], stored.linked[knots] = link, added, True
