@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from fot_tracker.errors import InputError
-from fot_tracker.parameters import catalogue
+from fot_tracker.parameters import NAMED_SECTIONS, SECTIONS
 from fot_tracker.parameters.schema import flatten
 from fot_tracker.text import is_garbled, open_text
 
 _MARKER = ".ros__parameters."
 _DEFAULT_NODE = "/fot_tracker"
+_ROS_OWN = ("qos_overrides.", "start_type_description_service")
 _LARGEST_FILE = 1 << 22
 
 
@@ -39,7 +40,7 @@ class _Loader(yaml.SafeLoader):
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def load(path: Path, node_name: str | None = _DEFAULT_NODE) -> dict[str, object]:
@@ -47,6 +48,20 @@ def load(path: Path, node_name: str | None = _DEFAULT_NODE) -> dict[str, object]
 
     With no `node_name`, the node is /fot_tracker or else the only one with a tracker's keys.
     """
+    keys = _read(path)
+    name = node_name or _only_tracker(keys, path)
+    if not (chosen := _of_node(keys, name, path)):
+        nodes = ", ".join(sorted({node for node, _, _ in _entries(keys, path)})) or "no node"
+        raise InputError(f"{path} has parameters for {nodes}, but none for {name}")
+    return {key: value for key, value in chosen.items() if key != "use_sim_time"}
+
+
+def for_node(path: Path, node_name: str) -> dict[str, object]:
+    """As `load`, but with use_sim_time, and empty if the file is for other nodes."""
+    return _of_node(_read(path), node_name, path)
+
+
+def _read(path: Path) -> dict[str, object]:
     try:
         with open_text(path) as file:
             text = file.read(_LARGEST_FILE)
@@ -57,12 +72,9 @@ def load(path: Path, node_name: str | None = _DEFAULT_NODE) -> dict[str, object]
     keys = _keys(_without_paste_marks(text, path), str(path))
     if not keys:
         raise InputError(f"{path} holds no parameters")
-    if any(_MARKER in key for key in keys):
-        keys = _of_node(keys, node_name, path)
-    for key, value in keys.items():
-        if "\ufffd" in f"{key}{value}":
-            raise InputError(f"{path}: {key} is not UTF-8 text; save the file as UTF-8")
-    return {key: value for key, value in keys.items() if not _belongs_to_ros(key)}
+    if any(_MARKER in f"{key}." for key in keys):
+        return keys
+    return {f"/**{_MARKER}{key}": value for key, value in keys.items()}
 
 
 def setting(key: str, text: str) -> dict[str, object]:
@@ -95,22 +107,29 @@ def _keys(text: str, origin: str, key: str = "") -> dict[str, object]:
         raise InputError(f"{origin} is not usable YAML: {str(error).splitlines()[0]}") from None
 
 
-def _of_node(keys: dict[str, object], name: str | None, path: Path) -> dict[str, object]:
-    entries = []
+def _entries(keys: dict[str, object], path: Path) -> Iterator[tuple[str, str, object]]:
+    """Each parameter's node, key and value."""
     for full, value in keys.items():
         node, marker, key = full.partition(_MARKER)
-        if not marker and not full.endswith(_MARKER[:-1]):
-            raise InputError(f"{path}: {full} is not under ros__parameters; check the indentation")
         if marker:
-            entries.append((re.sub(r"[./]+", "/", f"/{node}"), key, value))
-    sections = {key.partition(".")[0] for key, _ in catalogue()}
-    if name is None:
-        ours = {node for node, key, _ in entries if key.partition(".")[0] in sections} - {"/**"}
-        name = ours.pop().replace("*", "any") if len(ours) == 1 else _DEFAULT_NODE
-    chosen = {key: value for node, key, value in entries if _matches(node, name)}
-    if not chosen:
-        nodes = ", ".join(sorted({node for node, _, _ in entries}))
-        raise InputError(f"{path} has parameters for {nodes}, but none for {name}")
+            yield re.sub(r"[./]+", "/", f"/{node}"), key, value
+        elif not full.endswith(_MARKER[:-1]):
+            raise InputError(f"{path}: {full} is not under ros__parameters; check the indentation")
+
+
+def _only_tracker(keys: dict[str, object], path: Path) -> str:
+    sections = tuple(f"{name}." for name in SECTIONS | NAMED_SECTIONS)
+    ours = {node for node, key, _ in _entries(keys, path) if key.startswith(sections)} - {"/**"}
+    return ours.pop().replace("*", "any") if len(ours) == 1 else _DEFAULT_NODE
+
+
+def _of_node(keys: dict[str, object], name: str, path: Path) -> dict[str, object]:
+    chosen = {}
+    for node, key, value in _entries(keys, path):
+        if _matches(node, name) and not key.startswith(_ROS_OWN):
+            if "\ufffd" in f"{key}{value}":
+                raise InputError(f"{path}: {key} is not UTF-8 text; save the file as UTF-8")
+            chosen[key] = value
     return chosen
 
 
@@ -119,11 +138,3 @@ def _matches(pattern: str, name: str) -> bool:
     wild = {"*": "/[^/]+", "**": "(/[^/]+)*"}
     parts = (wild.get(part, f"/{re.escape(part)}") for part in pattern.strip("/").split("/"))
     return re.fullmatch("".join(parts), name) is not None
-
-
-def _belongs_to_ros(key: str) -> bool:
-    return key.partition(".")[0] in {
-        "use_sim_time",
-        "qos_overrides",
-        "start_type_description_service",
-    }

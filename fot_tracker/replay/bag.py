@@ -18,7 +18,7 @@ from rosbags import rosbag1, rosbag2
 from fot_tracker.errors import InputError
 from fot_tracker.replay import salvage
 from fot_tracker.replay.records import Link, Record, Wanted
-from fot_tracker.replay.signatures import BAG_NAME, ZSTD, storage_of
+from fot_tracker.replay.signatures import BAG_NAME, ZSTD, is_bag, storage_of
 
 _SALVAGE: dict[str, Callable[[Path, Wanted], Iterator[Record]]] = {
     ".db3": salvage.sqlite,
@@ -38,6 +38,8 @@ class Bag:
         self.damaged: list[str] = []
         """Files that are missing, or that could be read only in part."""
         self.progress = 0.0
+        if not is_bag(path):
+            raise InputError(f"{path} {'is not a bag' if path.exists() else 'does not exist'}")
         self._files = self._files_in(path) if path.is_dir() else [path]
         self._share = 0.0
 

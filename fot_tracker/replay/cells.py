@@ -95,7 +95,9 @@ class Cells:
         elif date := _DATE.fullmatch(cell.strip()):
             stamp = _stamp_of_date(date)
         else:
-            stamp = int(max(min(Decimal(self._plain(cell)) * unit, LATEST), -LATEST))
+            stamp = (
+                int(exact) if abs(exact := Decimal(self._plain(cell)) * unit) < LATEST else LATEST
+            )
         return stamp if abs(stamp) < LATEST else LATEST
 
     def _number(self, cell: str) -> float:

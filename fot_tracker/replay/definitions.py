@@ -18,6 +18,7 @@ from rosbags.typesys import (
 )
 
 from fot_tracker.errors import InputError
+from fot_tracker.replay.layouts import LAYOUTS
 from fot_tracker.replay.records import Link, Record
 from fot_tracker.replay.signatures import ZSTD
 from fot_tracker.text import open_text
@@ -90,11 +91,11 @@ class Decoder:
         return needed
 
     def _from_file(self, name: str) -> Any:
-        """A loose file serves any package."""
+        """A loose file serves any package. Raises KeyError if nothing defines the type."""
         package, *_, short = name.split("/") if "/" in name else ("", name)
         fitting = [path for (_, stem), path in self._files.items() if stem == short]
         if not fitting:
-            raise KeyError(name)
+            return get_types_from_msg(LAYOUTS[name], name)[name]
         path = self._files.get((package, short), fitting[0])
         with open_text(path) as file:
             try:

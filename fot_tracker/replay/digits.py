@@ -31,7 +31,8 @@ def _tables() -> tuple[Ints, ...]:
     units = leading.copy()
     units[0, -1] = ord("0")
     point = np.concatenate([trailing[:1000], full[:1000]])
-    point[1:, 0] = ord(".")
+    point[:, 0] = ord(".")
+    point[0, 1] = ord("0")  # Always one decimal, so that no reader takes a column for integers.
     tables = [np.concatenate([short, full]) for short in (leading, units, trailing)] + [point]
     return tuple(table.view(np.uint32).ravel() for table in tables)
 
@@ -45,7 +46,7 @@ _SCALES = 10.0 ** (7 - np.array(_RANGE))
 
 TEXT: Cell = list(_words([",%s"])[:, None])
 """The place of a cell that `lines` fills with text."""
-_ZERO: Cell = list(_words([",0"])[:, None])
+_ZERO: Cell = list(_words([",0.0"])[:, None])
 
 
 def seconds(stamps: Ints) -> Cell:

@@ -63,5 +63,5 @@ def gospa(
         for name, target in matches[-1].items():
             changes += holders.get(target, name) != name
             holders[target] = name
-    costs, missed_counts, false_counts = np.reshape(figures, (-1, 3)).T
+    costs, missed_counts, false_counts = np.array(figures, float).reshape(-1, 3).T
     return Gospa(costs, missed_counts, false_counts, matches, changes)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from fot_tracker.errors import InputError
+from fot_tracker.estimates import Estimates
 from fot_tracker.measurements import Measurements
 from fot_tracker.replay import summary
 from fot_tracker.replay.batches import batches
@@ -19,7 +20,11 @@ from fot_tracker.replay.results import SUMMARY, staged
 from fot_tracker.replay.signatures import is_bag
 from fot_tracker.replay.streams import Streams
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.tracker import Tracker
+
+_TICKS_AT_ONCE = 64
+"""With an output rate, a few rows can span more ticks than memory holds."""
 
 
 class Recording(Protocol):
@@ -83,21 +88,29 @@ def _track(
     """Stream the recording into the folder. Returns the rows of each CSV file."""
     with ExitStack() as stack:
         files = Streams(job.parameters, recording.frame, folder, stack, job.refine, history)
-        update, finish = tracker.update, tracker.finish
+        rate = job.parameters.output.rate
+        span = round(min(_TICKS_AT_ONCE / rate * SECOND, LATEST)) if rate else None
+        topics = None
         if job.mcap:
-            from fot_tracker.replay.mcap_out import McapFile
+            from fot_tracker.replay.mcap_out import PICTURE_PERIOD, mcap_file
 
-            mcap = stack.enter_context(McapFile(folder / "tracks.mcap", tracker))
-            update, finish = mcap.update, mcap.finish
+            topics = stack.enter_context(mcap_file(folder / "tracks.mcap", tracker))
+            span = PICTURE_PERIOD
         if history and job.report:
             tracker.on_residuals = history.residuals.add
-        received = 0
-        arriving = batches(recording.measurements(), job.parameters.output.rate)
-        for batch in with_progress(arriving, lambda: recording.progress):
-            received += len(batch)
-            files.write(update(batch))
+
+        def issue(estimates: Estimates, batch: Measurements) -> None:
+            files.write(estimates)
+            if topics:
+                topics.write(estimates, batch)
             if history and job.report:
                 history.add_measurements(batch)
-        files.write(finish())
+
+        received = 0
+        arriving = batches(recording.measurements(), span)
+        for batch in with_progress(arriving, lambda: recording.progress):
+            received += len(batch)
+            issue(tracker.update(batch), batch)
+        issue(tracker.finish(), Measurements.join([]))
         summary.require_data(job.source, tracker.sensors(), received)
         return files.finish()

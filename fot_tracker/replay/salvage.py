@@ -45,6 +45,8 @@ def sqlite(path: Path, wanted: Wanted) -> Iterator[Record]:
         }
         query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
         for number, arrival, data in database.execute(query):
+            if number is None:
+                return  # SQLite has filled up a page that was cut with zeros.
             if number in links:
                 yield Record(links[number], arrival, data)
 

@@ -6,6 +6,7 @@ import csv
 import io
 import logging
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
@@ -25,6 +26,8 @@ Block = dict[str, Any]
 
 _SEPARATORS = ",;\t| "
 _HEAD_LINES = 100
+_ROW = re.compile(r'(?=[\s\S])(?:(?<![^\n,;\t|])"[^"]{0,200}"|.)*\n?')
+"""A line, with the lines that a short quoted cell runs on to."""
 _BLOCK_CHARACTERS = 1 << 20
 _SAMPLE_ROWS = 200
 _NAMES = ("sensor", "target")
@@ -58,7 +61,9 @@ class Table:
                 text = self._read_header(file)
                 while text := _whole_rows(text, file):
                     if block := self._convert(*self._split(text)):
-                        self.progress = file.buffer.tell() / size if size else 0.0
+                        self.progress = (
+                            os.lseek(file.fileno(), 0, os.SEEK_CUR) / size if size else 0.0
+                        )
                         yield block
                     self._line += text.count("\n")
                     text = ""
@@ -69,7 +74,8 @@ class Table:
 
     def _read_header(self, file: io.TextIOWrapper) -> str:
         """Find the line and separator that give the most known columns; return what follows."""
-        head = list(islice(iter(lambda: file.readline(1 << 16), ""), _HEAD_LINES))
+        lines = islice(iter(lambda: file.readline(1 << 16), ""), _HEAD_LINES)
+        head = re.findall(_ROW, "".join(lines))
         if not "".join(head).strip():
             raise InputError("the file is empty")
         if "\0\0" in head[0]:
@@ -85,14 +91,15 @@ class Table:
                         best = rank, number + 1, separator, cells
             if best[0][0] >= 2 and re.match(r"\W*\d", line):
                 break
-        _, self._line, self._separator, cells = best
+        _, end, self._separator, cells = best
         self._width = len(cells)
         self.columns = columns.layout(cells, self._headers, self._units)
-        below = _cells("".join(head[self._line : self._line + 1]), self._separator)
+        below = _cells("".join(head[end : end + 1]), self._separator)
         if units := columns.units_of_row(below, self.columns):
             self.columns = columns.layout(cells, self._headers, {**units, **self._units})
-            self._line += 1
-        return "".join(head[self._line :])
+            end += 1
+        self._line = "".join(head[:end]).count("\n")
+        return "".join(head[end:])
 
     def _split(self, text: str) -> tuple[list[Sequence[str]], Sequence[int]]:
         """The cells by column, and each row's line. The last column is what overflows a row."""
@@ -171,7 +178,11 @@ class Table:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line.replace("\0", "")], delimiter=separator, skipinitialspace=True))
+    return next(
+        csv.reader(
+            [re.sub("[\0\n]", " ", line).rstrip(" ")], delimiter=separator, skipinitialspace=True
+        )
+    )
 
 
 def _whole_rows(start: str, file: io.TextIOWrapper) -> str:

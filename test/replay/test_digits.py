@@ -41,8 +41,8 @@ def test_stamps_are_exact():
 
 def test_numbers_look_as_people_write_them():
     values = np.array([0, -1e-9, -0.5, 10000, 7034567.125, 0.0001])
-    assert written(digits.fixed(values), 6) == ["0", "0", "-0.5", "10000", "7034567.125", "0.0001"]
-    assert written(digits.scientific(np.array([0, 2.5, -3e-12])), 3) == ["0", "2.5", "-3e-12"]
+    assert " ".join(written(digits.fixed(values), 6)) == "0.0 0.0 -0.5 10000.0 7034567.125 0.0001"
+    assert written(digits.scientific(np.array([0, 2.5, -3e-12])), 3) == ["0.0", "2.5", "-3.0e-12"]
 
 
 @pytest.mark.parametrize("form", [digits.fixed, digits.scientific])

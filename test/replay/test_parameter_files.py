@@ -75,6 +75,12 @@ def test_a_node_gets_its_own_section_and_replay_the_only_one(tmp_path):
     assert load(tmp_path, content.replace("boat", "/*"), "/ship/t") == own
 
 
+def test_the_node_also_gets_its_clock_setting_and_skips_other_files(tmp_path):
+    (tmp_path / "p.yaml").write_text(FILE.replace("/**", "mine"), encoding="utf-8")
+    assert files.for_node(tmp_path / "p.yaml", "/mine")["use_sim_time"] is True
+    assert files.for_node(tmp_path / "p.yaml", "/other") == {}
+
+
 def test_a_setting_is_yaml():
     assert files.setting("sensors.a", "{noise: [1, 2]}") == {"sensors.a.noise": [1, 2]}
     assert files.setting("conflicts.own", "#1") == {"conflicts.own": "#1"}

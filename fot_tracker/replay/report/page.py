@@ -132,8 +132,8 @@ def _errors(history: History, scores: Scores) -> Iterator[str]:
         got = scores.matching.figures()
         sizes = [_figure(got["rms"]), _figure(got["cutoff"])]
         counts = [f"{got['missed']:.2f}", f"{got['false']:.2f}", got["identity_changes"]]
-        header = ("GOSPA", "Cutoff", "Missed, mean", "False, mean", "Changes of identity")
-        yield table(header, [[*sizes, *counts]])
+        titles = ("GOSPA", "Cutoff", "Missed, mean", "False, mean", "Changes of identity")
+        yield table(titles, [[*sizes, *counts]])
         yield picture(charts.gospa_chart(scores.matching, history.start), "GOSPA over time")
 
 

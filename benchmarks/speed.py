@@ -1,0 +1,127 @@
+"""Measures speed, beside FilterPy and Stone Soup in the same run, and prints Markdown tables."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+# One BLAS thread for every entrant, as in the node and in replay.
+os.environ.update(
+    dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+)
+
+import numpy as np
+import speed_trackers as trackers
+from scipy.spatial import KDTree
+from speed_scene import NOISE, Scene
+
+CASES = {
+    "positions, named": ("position", True),
+    "positions, unnamed": ("position", False),
+    "four ranges, named": ("range", True),
+    "range and bearing, unnamed": ("polar", False),
+}
+WARM_UP = 30
+"""Scans that are not timed: tracks start, and noise is learned."""
+REPLAY_RATE = 50
+
+
+def cost(steps: trackers.Steps, scene: Scene, warm_up: int, budget: float) -> str:
+    """Microseconds for one target in one scan, or a remark if the tracker lost the targets."""
+    first = next(done for done, _ in steps if done >= warm_up)
+    start, last, positions = time.perf_counter(), first, np.empty((0, 2))
+    for last, positions in steps:  # noqa: B007
+        if time.perf_counter() - start > budget:
+            break
+    spent = (time.perf_counter() - start) / ((last - first) * scene.targets)
+    misses, _ = KDTree(positions).query(scene.truth[last - 1])
+    return f"{spent * 1e6:,.1f}" if np.mean(misses < 4 * NOISE) >= 0.9 else "lost the targets"
+
+
+def updates(counts: Sequence[int], budget: float) -> None:
+    print("## Microseconds to update one target\n")
+    print(
+        "| Data | Targets | Scan by scan | In batches | FilterPy KF | FilterPy IMM | Stone Soup |"
+    )
+    print("|---|" + "---:|" * 6)
+    for title, (kind, named) in CASES.items():
+        for targets in counts:
+            scene = Scene.of(kind, named, targets, scans=min(2000, WARM_UP + 100_000 // targets))
+            batch = min(200, max(8192 // targets, 10))
+            # The peers start at the truth, so they need no time to settle.
+            entrants: list[tuple[bool, int, Callable[[Scene], trackers.Steps]]] = [
+                (True, WARM_UP, trackers.ours),
+                (True, WARM_UP, partial(trackers.ours, scans_a_call=batch)),
+                (named, 1, trackers.filterpy),
+                (named and kind == "position", 1, partial(trackers.filterpy, imm=True)),
+                (True, 1, trackers.stone_soup),
+            ]
+            cells = [
+                cost(run(scene), scene, n, budget) if able else "" for able, n, run in entrants
+            ]
+            print(f"| {title} | {targets:,} | {' | '.join(cells)} |", flush=True)
+
+
+def replay(recording: Path, options: Sequence[str]) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "fot_tracker", "replay", str(recording), "--out", out]
+        start = time.perf_counter()
+        subprocess.run(
+            [*command, f"--set=output.rate={REPLAY_RATE}", *options],
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
+        spent = time.perf_counter() - start
+        sensors = json.loads(Path(out, "summary.json").read_bytes())["sensors"].values()
+        stamps = np.loadtxt(Path(out, "filtered.csv"), delimiter=",", skiprows=1, usecols=0)
+    span, count = np.ptp(stamps), sum(s["used"] + sum(s["dropped"].values()) for s in sensors)
+    print(f"\n## Replay at an output rate of {REPLAY_RATE} Hz\n")
+    print("| Recording | Measurements | Lasts | Whole process | Times real time |")
+    print("|---|" + "---:|" * 4)
+    name = "/".join(recording.resolve().parts[-2:])
+    print(f"| {name} | {count:,} | {span:.1f} s | {spent:.2f} s | {span / spent:.1f} |", flush=True)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "filterpy", "stonesoup"))
+    processor = models[0] if models else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}."
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog="Other options, such as --params FILE, go to the replay."
+    )
+    parser.add_argument("--recording", type=Path, help="a CSV file or a bag, to time its replay")
+    parser.add_argument("--only", choices=("updates", "replay", "live"), help="run one part")
+    parser.add_argument("--quick", action="store_true", help="a brief run, with rough figures")
+    arguments, options = parser.parse_known_args()
+    if not arguments.recording and (options or arguments.only == "replay"):
+        parser.error(f"{' '.join(options) or '--only replay'} needs --recording")
+    print(f"{machine()}\n", flush=True)
+    if arguments.only in (None, "updates"):
+        updates(*(((1, 100), 0.1) if arguments.quick else ((1, 10, 100, 1000), 2.0)))
+    if arguments.only in (None, "replay") and arguments.recording:
+        replay(arguments.recording, options)
+    if arguments.only in (None, "live"):
+        print(flush=True)
+        live = [sys.executable, str(Path(__file__).with_name("live.py"))]
+        return subprocess.run(live + ["--quick"] * arguments.quick, check=False).returncode
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
