@@ -39,8 +39,6 @@ class Observation:
     """Measured minus predicted."""
     slope: Floats
     """The derivative by position and, only if a row is a range rate, then by velocity."""
-    curvature: Floats | None = None
-    """The size of the second derivative by position; None if every row is linear."""
 
 
 def observe(rows: Floats, position: Floats, velocity: Floats, height: float) -> Observation:
@@ -60,9 +58,8 @@ def observe(rows: Floats, position: Floats, velocity: Floats, height: float) -> 
     ranged = kind == RANGE
     predicted = np.where(ranged, distance, predicted)
     slope = np.where(ranged[..., None], outward, rows[..., ANCHOR])
-    curvature = ranged / distance
     if kind.max() <= RANGE:
-        return Observation(rows[..., VALUE] - predicted, slope[..., :axes], curvature)
+        return Observation(rows[..., VALUE] - predicted, slope[..., :axes])
 
     east, north, up = arm[..., 0], arm[..., 1], arm[..., 2]
     level = np.hypot(east, north) + _TINY
@@ -71,12 +68,10 @@ def observe(rows: Floats, position: Floats, velocity: Floats, height: float) -> 
         measured = rows[..., VALUE]
         predicted = np.where(chosen, measured - wrap(measured - np.arctan2(north, east)), predicted)
         slope = np.where(chosen[..., None], turned, slope)
-        curvature = np.where(chosen, level**-2, curvature)
     if (chosen := kind == ELEVATION).any():
         lifted = np.stack([-east * up / level, -north * up / level, level], -1)
         predicted = np.where(chosen, np.arctan2(up, level), predicted)
         slope = np.where(chosen[..., None], lifted / (distance**2)[..., None], slope)
-        curvature = np.where(chosen, distance**-2, curvature)
     slope = slope[..., :axes]
     if (chosen := kind == RANGE_RATE).any():
         closing = in_space(velocity, 0.0)[..., None, :] - rows[..., ANCHOR_VELOCITY]
@@ -85,7 +80,7 @@ def observe(rows: Floats, position: Floats, velocity: Floats, height: float) -> 
         predicted = np.where(chosen, rate, predicted)
         by_position = np.where(chosen[..., None], across[..., :axes], slope)
         slope = np.concatenate([by_position, chosen[..., None] * outward[..., :axes]], -1)
-    return Observation(rows[..., VALUE] - predicted, slope, curvature)
+    return Observation(rows[..., VALUE] - predicted, slope)
 
 
 def in_space(vectors: Floats, z: float) -> Floats:

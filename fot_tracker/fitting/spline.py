@@ -15,7 +15,7 @@ import numpy as np
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting import roughness
 from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import diagonal, invert_with_determinant, outer
+from fot_tracker.fitting.matrices import invert_with_determinant, outer
 from fot_tracker.fitting.observations import Observation, observe
 from fot_tracker.fitting.roughness import AGE, ALARM, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
 
@@ -99,6 +99,7 @@ class Spline:
         transition, bank = self.roughness.step(before.centre, before.traits, heading, seconds)
         crosses = transition @ mixed
         bank += crosses @ np.ascontiguousarray(transition.swapaxes(2, 3))
+        bank[:, :, -1, -1] = 1  # Rounding here would grow from knot to knot.
         prior = prior.swapaxes(1, 2)
         predicted = (prior @ bank.reshape(flat)).reshape(before.total.shape)
         cross = (prior @ crosses.reshape(flat)).reshape(before.total.shape)
@@ -152,9 +153,6 @@ class Spline:
         slope = seen.slope
         widest = top[:, roughness.ABRUPT, :, : slope.shape[-1]]
         variance = 1 / nominal
-        if seen.curvature is not None:  # What the linearisation leaves out acts as noise.
-            doubt = diagonal(top[:, 0, : self.axes, : self.axes]).sum(1, keepdims=True)
-            variance += 0.5 * (seen.curvature * doubt) ** 2
         spread = (slope @ widest * slope).sum(2)
         variance += _SHARPEST * spread
         spread += variance

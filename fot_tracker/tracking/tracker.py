@@ -44,9 +44,6 @@ class Tracker:
         parameters: Parameters | Mapping[str, object] | None = None,
         basis: Sequence[Function] = (),
     ) -> None:
-        given = (
-            parameters if isinstance(parameters, Parameters) else Parameters.of(parameters or {})
-        )
         self._basis = Functions(basis) if basis else None
         self._ledger = Ledger()
         self.on_residuals: Callable[[Residuals], None] | None = None
