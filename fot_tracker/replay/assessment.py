@@ -39,6 +39,6 @@ class Assessment:
         if job.report:
             from fot_tracker.replay.report.page import write_report
 
-            title = job.source.resolve().name
+            title = str(Path(*job.source.parts[-2:]))
             write_report(folder / "report.html", title, self._history, scores, sensors, damaged)
         return scores

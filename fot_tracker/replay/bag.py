@@ -82,11 +82,12 @@ class Bag:
                         count += 1
                         yield record
                     return
-            self._report(file, "is cut off or damaged; its readable part is used")
-            with suppress(Exception):
+            try:
                 for record in _SALVAGE[plain.suffix](plain, wanted):
                     if (count := count - 1) < 0:
                         yield record
+            except Exception:
+                self._report(file, "is cut off or damaged; its readable part is used")
 
     def _indexed(self, path: Path, wanted: Wanted) -> Iterator[Record]:
         reader: Any = (rosbag1 if path.suffix == ".bag" else rosbag2).Reader(path)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import logging
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,13 +17,17 @@ from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import groups
 from fot_tracker.replay.table import Block, Table
 from fot_tracker.sensors.geodesy import LocalFrame
-from fot_tracker.sensors.intake import Ledger
 from fot_tracker.sensors.placement import place, yaw_rotation
 from fot_tracker.sensors.platforms import Platform
 from fot_tracker.sensors.poses import Tree
 from fot_tracker.stamps import LATEST, SECOND
 
+if TYPE_CHECKING:
+    from fot_tracker.sensors.intake import Ledger
+
 _UNNAMED_SENSOR = "sensor"
+_MOST_SPELLINGS = 10_000
+_log = logging.getLogger(__name__)
 
 
 class CsvRecording:
@@ -35,6 +42,7 @@ class CsvRecording:
         self._job, self._ledger = job, ledger
         self._table = Table(job.source, job.columns, job.units, job.encoding, self._unreadable)
         self._geodetic = self._cartesian = False
+        self._spellings: dict[str, list[str]] = {}
         self._motions: dict[str, tuple[Ints, Floats, Floats]] = {}
         """Each sensor's newest stamp, position and velocity, as arrays of one row."""
 
@@ -45,6 +53,7 @@ class CsvRecording:
     def measurements(self) -> Iterator[Measurements]:
         for block in self._table.blocks():
             rows = _as_measured(block)
+            self._check_spelling(rows.target)
             posed = _place_by_row(rows, block)
             self._apply_declarations(rows, posed)
             if "sensor_x" not in block:
@@ -59,6 +68,15 @@ class CsvRecording:
 
     def _unreadable(self, sensor: str) -> None:
         self._ledger.drop(sensor or _UNNAMED_SENSOR, "unreadable")
+
+    def _check_spelling(self, targets: Names) -> None:
+        for name in dict.fromkeys(targets.tolist()):
+            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            spellings = self._spellings.get(plain, [])
+            if name not in spellings and len(self._spellings) < _MOST_SPELLINGS:
+                self._spellings[plain] = [*spellings, name]
+                if len(spellings) == 1:
+                    _log.warning("%r and %r are taken for two targets", *spellings, name)
 
     def _apply_declarations(self, rows: Measurements, posed: Flags) -> None:
         declared = self._job.parameters.sensors
@@ -129,8 +147,7 @@ def _place_by_row(rows: Measurements, block: Block) -> Flags:
     z, yaw = (np.where(np.isnan(column), 0.0, column) for column in (z, yaw))
     rows.values[~posed, BEARING] += yaw[~posed]
     if posed.any():
-        with np.errstate(invalid="ignore"):
-            rotation = yaw_rotation(yaw[posed]) if yaw.any() else None
+        rotation = yaw_rotation(yaw[posed]) if yaw.any() else None
         _overwrite(rows, posed, place(rows[posed], np.column_stack([x, y, z])[posed], rotation))
     return posed
 

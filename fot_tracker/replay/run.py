@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Estimates
 from fot_tracker.measurements import Measurements
@@ -51,7 +53,8 @@ def replay(job: Job) -> str:
         from fot_tracker.replay.assessment import Assessment
 
         assessment = Assessment(job, history, recording.frame)
-    with staged(job.out, [job.source, Path(job.truth)]) as folder:
+    # What overflows in a bad row is not finite afterwards, and the tracker counts it.
+    with staged(job.out, [job.source, Path(job.truth)]) as folder, np.errstate(all="ignore"):
         rows = _track(job, tracker, recording, history, folder)
         sensors = tracker.sensors()
         summary.warn(sensors)

@@ -1,7 +1,7 @@
 """Reads what is left of a damaged bag file, front to back and without its index.
 
 rosbags needs the index, which a recorder writes last. Each reader here yields messages up to
-the damage, and then may raise anything.
+the damage, and then raises some error. It ends without one if the file was merely unusual.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import bz2
 import io
 import sqlite3
 import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -17,19 +18,20 @@ from typing import BinaryIO
 
 import lz4.frame
 import zstandard
-from rosbags.typesys.msg import normalize_msgtype
 
 from fot_tracker.replay.records import Link, Record, Wanted
+from fot_tracker.sensors.formats import full_type
 from fot_tracker.stamps import SECOND
 
 _LARGEST_RECORD = 1 << 31
-_MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_MCAP_FOOTER, _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = range(2, 7)
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
 def sqlite(path: Path, wanted: Wanted) -> Iterator[Record]:
     """A journal beside the file is played into it, so then `path` must be a copy."""
-    mode = "mode=rw" if any(path.parent.glob(f"{path.name}-*")) else "immutable=1"
+    journal = any(path.parent.glob(f"{path.name}-*"))
+    mode = "mode=rw" if journal else "immutable=1"
     with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as database:
         # This lets SQLite open a file that is shorter than its header says.
         database.execute("PRAGMA writable_schema = ON")
@@ -46,9 +48,14 @@ def sqlite(path: Path, wanted: Wanted) -> Iterator[Record]:
         query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
         for number, arrival, data in database.execute(query):
             if number is None:
-                return  # SQLite has filled up a page that was cut with zeros.
+                raise EOFError  # SQLite has filled up a page that was cut with zeros.
             if number in links:
                 yield Record(links[number], arrival, data)
+        pages, size = (
+            database.execute(f"PRAGMA {p}").fetchone()[0] for p in ("page_count", "page_size")
+        )
+    if journal or pages * size > path.stat().st_size:
+        raise EOFError
 
 
 def mcap(path: Path, wanted: Wanted) -> Iterator[Record]:
@@ -59,7 +66,7 @@ def mcap(path: Path, wanted: Wanted) -> Iterator[Record]:
         for kind, body in _mcap_records(file):
             if kind == _MCAP_SCHEMA:
                 number, name, _ = _number(body, "H"), _text(body), _text(body)
-                schemas[number] = name, _text(body)
+                schemas[number] = full_type(name), _text(body)
             elif kind == _MCAP_CHANNEL:
                 number, schema = _number(body, "H"), schemas[_number(body, "H")]
                 if wanted(link := Link(_text(body), *schema, _text(body))):
@@ -68,15 +75,21 @@ def mcap(path: Path, wanted: Wanted) -> Iterator[Record]:
                 number, _, arrival, _ = struct.unpack("<HIQQ", body.read(22))
                 if number in links:
                     yield Record(links[number], arrival, body.read())
+            elif kind == _MCAP_FOOTER:
+                return
+    raise EOFError
 
 
 def _mcap_records(file: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:
     while kind := file.read(1):
         size = _number(file, "Q")
         if kind[0] == _MCAP_CHUNK:
-            file.read(28)  # Its times, plain size and checksum.
+            *_, plain_size, checksum = struct.unpack("<QQQI", file.read(28))
             compression = _text(file)
-            yield from _mcap_records(_unpacked(file, _number(file, "Q"), compression))
+            chunk = _unpacked(file, _number(file, "Q"), compression)
+            if len(chunk) == plain_size and checksum not in (0, zlib.crc32(chunk)):
+                raise EOFError
+            yield from _mcap_records(io.BytesIO(chunk))
         else:
             yield kind[0], io.BytesIO(_exactly(file, size))
 
@@ -88,13 +101,14 @@ def ros1(path: Path, wanted: Wanted) -> Iterator[Record]:
         for header, data in _ros1_records(file):
             if header["op"] == _ROS1_CONNECTION:
                 fields = _ros1_fields(data)
-                kind = normalize_msgtype(fields["type"].decode())
+                kind = full_type(fields["type"].decode())
                 definition = fields["message_definition"].decode()
                 if wanted(link := Link(header["topic"].decode(), kind, definition, "ros1")):
                     links[header["conn"]] = link
             elif header["op"] == _ROS1_MESSAGE and header["conn"] in links:
                 seconds, nanoseconds = struct.unpack("<II", header["time"])
                 yield Record(links[header["conn"]], seconds * SECOND + nanoseconds, data)
+    raise EOFError  # rosbags reads every whole ROS 1 bag.
 
 
 def _ros1_records(file: BinaryIO) -> Iterator[tuple[dict[str, bytes], bytes]]:
@@ -104,7 +118,7 @@ def _ros1_records(file: BinaryIO) -> Iterator[tuple[dict[str, bytes], bytes]]:
         if header["op"] == _ROS1_CHUNK:
             # The size of the chunk that was being written is still 0.
             chunk = _unpacked(file, size or 1 << 26, header["compression"].decode())
-            yield from _ros1_records(chunk)
+            yield from _ros1_records(io.BytesIO(chunk))
         else:
             yield header, _exactly(file, size)
 
@@ -117,7 +131,7 @@ def _ros1_fields(data: bytes) -> dict[str, bytes]:
     return fields
 
 
-def _unpacked(file: BinaryIO, size: int, compression: str) -> BinaryIO:
+def _unpacked(file: BinaryIO, size: int, compression: str) -> bytes:
     """As much of a chunk as is there."""
     data = file.read(min(size, _LARGEST_RECORD))
     if compression == "zstd":
@@ -126,7 +140,7 @@ def _unpacked(file: BinaryIO, size: int, compression: str) -> BinaryIO:
         data = lz4.frame.LZ4FrameDecompressor().decompress(data)
     elif compression == "bz2":
         data = bz2.BZ2Decompressor().decompress(data)
-    return io.BytesIO(data)
+    return data
 
 
 def _exactly(file: BinaryIO, size: int) -> bytes:

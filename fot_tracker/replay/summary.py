@@ -26,6 +26,9 @@ def in_words(counts: Mapping[str, int]) -> str:
 def warn(sensors: Mapping[str, SensorStatus]) -> None:
     lines = []
     for name, status in sensors.items():
+        few = status.dropped.get("outlier", 0) < 0.01 * status.used
+        if few and set(status.dropped) <= {"outlier"} and not status.notes:
+            continue  # A few outliers are no fault.
         faults = (("dropped", status.dropped), ("noted", status.notes))
         if said := [f"{verb} {in_words(counts)}" for verb, counts in faults if counts]:
             lines.append(f"sensor {name!r}: used {status.used:,}; {'; '.join(said)}")

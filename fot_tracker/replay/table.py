@@ -104,19 +104,29 @@ class Table:
     def _split(self, text: str) -> tuple[list[Sequence[str]], Sequence[int]]:
         """The cells by column, and each row's line. The last column is what overflows a row."""
         separator, width = self._separator, self._width
+        if "#" in text and self.columns["time"].index == 0:
+            text = re.sub(r"(?m)^[ \t]*#.*", "", text)
         if '"' not in text and separator != " " and f"\n{separator * (width - 1)}\n" not in text:
             cells = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
             count = text.count("\n")
             if len(cells) == count * (width + 1) and set(cells[width :: width + 1]) == {"\n"}:
                 return [*(cells[i :: width + 1] for i in range(width)), ()], range(1, count + 1)
-        text = re.sub(r"(?m)^[ \t]*#.*|\0", "", text) if self.columns["time"].index == 0 else text
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows, lines = [], []
-        for row in reader:
-            if "".join(row).strip():
-                overflow = separator.join(row) if "".join(row[width:]).strip() else ""
-                rows.append([*row[:width], *[""] * (width - len(row)), overflow])
-                lines.append(reader.line_num)
+        return self._split_carefully(text)
+
+    def _split_carefully(self, text: str) -> tuple[list[Sequence[str]], Sequence[int]]:
+        separator, width = self._separator, self._width
+        source = io.StringIO(text.replace("\0", ""))
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+        rows, lines, line = [], [], 1
+        try:
+            for row in reader:
+                if "".join(row).strip():
+                    overflow = separator.join(row) if "".join(row[width:]).strip() else ""
+                    rows.append([*row[:width], *[""] * (width - len(row)), overflow])
+                    lines.append(line)
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(f"line {self._line + line} has a stray quote: {error}") from None
         return list(zip(*rows, strict=True)), lines
 
     def _convert(self, cells: list[Sequence[str]], lines: Sequence[int]) -> Block:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +20,8 @@ from fot_tracker.replay.signatures import is_bag
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.stamps import LATEST
 
+_log = logging.getLogger(__name__)
+
 
 class _Uncounted:
     """The truth is no sensor, so its bad rows stay out of the ledger."""
@@ -32,9 +36,19 @@ class _Uncounted:
 def check_truth(job: Job) -> None:
     """Refuse early what can be refused without reading all of it."""
     if Path(job.truth).is_file():
-        next(_rows(job, LocalFrame((0.0, 0.0))), None)
+        try:
+            next(_rows(job, LocalFrame((0.0, 0.0))), None)
+        except InputError as error:
+            # --column and --unit describe the input alone.
+            advice = 'give it the usual headers, with any unit in brackets, as in "time (ms)"'
+            raise InputError(
+                re.sub(r"; [^;]*--(column|unit).*", f"; {advice}", str(error))
+            ) from None
     elif job.truth.lower().endswith(".csv") or not is_bag(job.source):
         raise InputError(f"--truth {job.truth}: there is no such file")
+    for name, sensor in job.parameters.sensors.items():
+        if sensor.enabled and sensor.topic.lstrip("/") == job.truth.lstrip("/"):
+            _log.warning("the truth is also the sensor %s, which flatters the scores", name)
 
 
 def read_truth(job: Job, frame: LocalFrame) -> Paths:

@@ -96,6 +96,7 @@ def test_bearings_in_any_convention(replay, header, option, value):
         ('time,x,y\n1,"1,200",2\n', "decimals or thousands"),
         ("time;x;y\n1,5;1.200;2\n", "decimals or thousands"),
         ("time,x,y\n1,2,5,3,5\n", "more cells than the header"),
+        ('time,target,x,y\n1,a,1,2\n2,"a,1,2\n3,a,1,2\n', "line 3 has a stray quote"),
         ("time,x,y\n1,,\n2,3,\n", "no usable measurement"),
         ("time,x,y,lat,lon\n1,1,2,,\n2,,,50,8\n", "world.origin"),
     ],
@@ -113,6 +114,10 @@ def test_a_bad_row_is_dropped_counted_and_named(replay):
     assert "line 5: x is '#VALUE!'" in outcome.errors
     assert outcome.summary["sensors"]["sensor"]["dropped"] == {"unreadable": 2}
     assert outcome.text() == replay(CLEAN, settings=EXACT).text()
+
+
+def test_a_name_in_another_spelling_is_pointed_out(replay):
+    assert "'BJØRN' and 'Bjørn' are taken" in replay(CLEAN.replace("Bjørn", "BJØRN", 1)).errors
 
 
 def test_stamps_pass_through_to_the_nanosecond(replay):

@@ -112,6 +112,27 @@ def test_the_readable_part_of_a_cut_bag_is_used(replay, recorder, storage, compr
     np.testing.assert_allclose(found[-1], places(count)[used - 1], atol=0.5)
 
 
+def test_a_whole_bag_that_rosbags_refuses_is_not_called_partial(replay, recorder, expected):
+    folder = voyage(recorder()).save("odd", "SQLITE3")
+    edit(folder, "UPDATE message_definitions SET encoding='unknown', encoded_message_definition=''")
+    outcome = replay(folder, settings=BOAT)
+    assert (outcome.text(), outcome.summary["partial"]) == (expected, False)
+
+
+@pytest.mark.parametrize("storage", ["SQLITE3", "MCAP", "ROS1"])
+def test_random_damage_gives_a_result_or_a_refusal(replay, command, recorder, storage):
+    bag = voyage(recorder(Stores.ROS1_NOETIC) if storage == "ROS1" else recorder(), count=30)
+    path = bag.save("hurt.bag" if storage == "ROS1" else "hurt", storage)
+    file = path if path.is_file() else next(path.glob("hurt.*"))
+    whole, rng = np.frombuffer(file.read_bytes(), np.uint8), np.random.default_rng(1)
+    for _ in range(8):
+        damaged = whole.copy()
+        damaged[rng.choice(np.flatnonzero(whole), 5)] = rng.integers(0, 256, 5)
+        file.write_bytes(damaged.tobytes())
+        for outcome in (replay(file, settings=BOAT), command("inspect", file)):
+            assert outcome.status == 0 or (outcome.status == 2 and outcome.errors)
+
+
 def test_messages_still_in_the_journal_are_read(replay, recorder, expected, tmp_path):
     live = voyage(recorder()).save("live", "SQLITE3") / "live.db3"
     with closing(sqlite3.connect(live)) as database:
@@ -173,3 +194,4 @@ def test_the_truth_can_be_a_topic(replay, recorder):
         bag.add("/mocap", "geometry_msgs/msg/PoseStamped", START + k * STEP, pose=pose)
     scores = replay(bag.save("scored"), "--truth=/mocap", settings=BOAT).summary["scores"]
     assert scores["streams"][0]["rmse"] == pytest.approx(50, abs=0.05)
+    assert "flatters" in replay(bag.save("own"), "--truth=/point", settings=BOAT).errors

@@ -64,5 +64,6 @@ def label(name: str, longest: int = 24) -> str:
 
 def data_url(figure: Figure) -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    undated = {"Date": None, "Creator": None}
+    figure.savefig(picture, format="svg", dpi=150, bbox_inches="tight", metadata=undated)
     return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -38,9 +38,14 @@ def findings(
         )
     for name, status in sensors.items():
         yield from _of_sensor(name, status, history)
+    learnable = False
     for misfit in misfits:
         if len(misfit.value) >= _FEWEST_READINGS:
-            yield from _of_misfit(misfit)
+            for line in _of_misfit(misfit):
+                learnable |= misfit.quantity in _SENSES
+                yield line
+    if learnable and not history.parameters.fit.learn_bias:
+        yield "fit.learn_bias, or a sensor's mean_error, can take such errors out."
     yield from _silences(history)
     yield from _of_scores(scores)
 

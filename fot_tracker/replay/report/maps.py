@@ -17,7 +17,8 @@ from fot_tracker.replay.report.drawing import ALARM, COLOURS, FAINT, INK, WIDTH,
 from fot_tracker.replay.scores import ELLIPSE_95
 from fot_tracker.stamps import SECOND
 
-_MOST_LABELS, _MOST_CLOSE_UPS, _MOST_CONFLICTS, _FORECASTS = 24, 6, 12, 40
+_MOST_LABELS, _MOST_CLOSE_UPS, _MOST_CONFLICTS = 24, 6, 12
+_FEW_FORECASTS, _MOST_FORECASTS = 12, 150
 _NEW_LAP = np.full((1, 2), np.nan)
 
 
@@ -49,10 +50,9 @@ class Maps:
         width = 0.9 if crowded else 1.6
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=width, zorder=3))
         axes.scatter(*np.transpose([line[-1] for line in lines]), 9, colours, zorder=4)
-        each = _FORECASTS // len(lines)
-        for name, rows in list(self.tracks.items())[: 10 * _FORECASTS]:
-            for issued in rows["issued"][np.linspace(0, len(rows) - 1, each + 2, dtype=int)[1:-1]]:
-                self._draw_forecast(axes, name, issued)
+        for name, rows in list(self.tracks.items())[:_MOST_FORECASTS]:
+            for now in _moments(rows, max(_FEW_FORECASTS // len(lines), 1)):
+                self._draw_forecast(axes, name, now["issued"], largest=np.max(high - low) / 6)
         names = _Labels(axes, np.max(high - low) / 22)
         for (name, colour), line in zip(self.colours.items(), lines, strict=True):
             names.add(name, line[-1], colour)
@@ -65,7 +65,8 @@ class Maps:
             axes.plot(*conflict.positions[:, :2].T, "x-", color=ALARM, markersize=7, zorder=6)
         _frame(axes, low, high, shape)
         axes.set(xlabel="x (m)", ylabel="y (m)")
-        _legend(axes, bool(self._truth), bool(sensors), bool(closest), len(self._spots) > 0)
+        spots = bool(np.isfinite(self._spots).any())
+        _legend(axes, bool(self._truth), bool(sensors), bool(closest), spots)
         return figure
 
     def close_ups(self, start: int) -> Figure:
@@ -75,8 +76,7 @@ class Maps:
         figure, grid = panels(count, 3, WIDTH / 3)
         for index, axes in enumerate(grid):
             name = chosen[index % len(chosen)]
-            rows = self.tracks[name]
-            now = rows[len(rows) * (index % 3 + 1) // 4]
+            now = _moments(self.tracks[name], 3)[index % 3]
             self._draw_moment(axes, name, now)
             axes.set_title(f"{label(name)} at {(now['stamp'] - start) / SECOND:.4g} s")
             axes.locator_params(nbins=4)
@@ -101,15 +101,17 @@ class Maps:
             _draw_truth(axes, [self._truth.of(one, times)[:, :2] for one in names])
         _frame(axes, *_extent([past, smoothed["position"][:, :2], *outline], []), 1.0)
 
-    def _draw_forecast(self, axes: Any, name: str, issued: int) -> list[Floats]:
-        """Returns the outlines of the ellipses."""
+    def _draw_forecast(
+        self, axes: Any, name: str, issued: int, largest: float = np.inf
+    ) -> list[Floats]:
+        """Returns the ellipses' outlines. One wider than `largest` would hide the tracks."""
         streams = [self.tracks, *self._forecasts]
         owned = [stream[name] for stream in streams if name in stream]
         rows = np.array([own[np.abs(own["issued"] - issued).argmin()] for own in owned])
         rows = rows[np.argsort(rows["stamp"], kind="stable")]
         colour = self.colours[name]
         axes.plot(*rows["position"][:, :2].T, ":", color=colour, linewidth=1.1, zorder=3)
-        outlines = [_ellipse(row) for row in rows[1:]]
+        outlines = [o for o in map(_ellipse, rows[1:]) if np.ptp(o, axis=0).max() < largest]
         for outline in outlines:
             axes.fill(*outline.T, color=colour, alpha=0.13, linewidth=0.6, zorder=2)
         return outlines
@@ -146,6 +148,13 @@ def _by_target(rows: Rows) -> dict[str, Rows]:
 
 def _between(rows: Rows, first: int, last: int) -> Rows:
     return rows[(rows["stamp"] >= first) & (rows["stamp"] <= last)]
+
+
+def _moments(rows: Rows, count: int) -> Rows:
+    """States spread evenly along the way, so that a target is shown while it moves."""
+    steps = np.linalg.norm(np.diff(rows["position"], axis=0, prepend=rows["position"][:1]), axis=1)
+    way = np.cumsum(np.minimum(steps, np.percentile(steps, 90)) + 1e-9)
+    return rows[np.searchsorted(way, np.linspace(0, way[-1], count + 2)[1:-1])]
 
 
 def _line(rows: Rows) -> Floats:

@@ -41,7 +41,7 @@ def unit_of(quantity: str) -> tuple[float, str]:
     """The factor and the unit that a quantity is shown in."""
     if quantity in _ANGLES:
         return 180 / math.pi, "°"
-    return 1.0, " m/s" if quantity == "range_rate" else " m"
+    return 1.0, {"range_rate": " m/s", "stamp": " s"}.get(quantity, " m")
 
 
 def amount(value: float, quantity: str) -> str:

@@ -109,7 +109,7 @@ def _tracks(history: History, maps: Maps, scores: Scores) -> Iterator[str]:
     ]
     error = f"RMSE, {first[0].label}" if first else ""
     listed = table(("Track", "From", "To", "Usual uncertainty", error), rows, _MOST_ROWS)
-    yield listed if len(rows) <= 8 else folded(f"The {len(rows):,} longest tracks", listed)
+    yield listed if len(rows) <= 8 else folded(f"{len(rows):,} tracks, longest first", listed)
 
 
 def _errors(history: History, scores: Scores) -> Iterator[str]:
