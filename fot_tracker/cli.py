@@ -94,7 +94,7 @@ def _replay(arguments: argparse.Namespace) -> int:
 
 
 def _inspect(arguments: argparse.Namespace) -> int:
-    from fot_tracker.replay.starter import starter_file
+    from fot_tracker.replay.bags.starter import starter_file
 
     print(starter_file(arguments.bag, arguments.msg), end="")
     return 0

@@ -13,14 +13,14 @@ from fot_tracker.errors import InputError
 from fot_tracker.estimates import Estimates
 from fot_tracker.measurements import Measurements
 from fot_tracker.replay import summary
+from fot_tracker.replay.bags.signatures import is_bag
 from fot_tracker.replay.batches import batches
-from fot_tracker.replay.csv_in import CsvRecording
 from fot_tracker.replay.history import History
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.progress import with_progress
 from fot_tracker.replay.results import SUMMARY, staged
-from fot_tracker.replay.signatures import is_bag
-from fot_tracker.replay.streams import Streams
+from fot_tracker.replay.tables.csv_in import CsvRecording
+from fot_tracker.replay.tables.streams import Streams
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.tracker import Tracker
@@ -80,7 +80,7 @@ def replay(job: Job) -> str:
 def _open(job: Job, tracker: Tracker) -> Recording:
     if not is_bag(job.source):
         return CsvRecording(job, tracker)
-    from fot_tracker.replay.bag_in import BagRecording
+    from fot_tracker.replay.bags.bag_in import BagRecording
 
     return BagRecording(job, tracker)
 
@@ -95,7 +95,7 @@ def _track(
         span = round(min(_TICKS_AT_ONCE / rate * SECOND, LATEST)) if rate else None
         topics = None
         if job.mcap:
-            from fot_tracker.replay.mcap_out import PICTURE_PERIOD, mcap_file
+            from fot_tracker.replay.bags.mcap_out import PICTURE_PERIOD, mcap_file
 
             topics = stack.enter_context(mcap_file(folder / "tracks.mcap", tracker))
             span = PICTURE_PERIOD

@@ -13,10 +13,10 @@ import numpy as np
 from fot_tracker.errors import InputError
 from fot_tracker.measurements import RANGE, Measurements, X
 from fot_tracker.parameters import Parameters
-from fot_tracker.replay.csv_in import CsvRecording
+from fot_tracker.replay.bags.signatures import is_bag
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import Paths
-from fot_tracker.replay.signatures import is_bag
+from fot_tracker.replay.tables.csv_in import CsvRecording
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.stamps import LATEST
 
@@ -74,7 +74,7 @@ def _rows(job: Job, frame: LocalFrame) -> Iterator[Measurements]:
         yield from recording.measurements()
         origin = recording.frame.origin
     else:
-        from fot_tracker.replay.bag_in import BagRecording
+        from fot_tracker.replay.bags.bag_in import BagRecording
 
         parameters = parameters.changed({"sensors.truth.topic": job.truth})
         bag = BagRecording(replace(job, parameters=parameters), _Uncounted())

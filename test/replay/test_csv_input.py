@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from fot_tracker.replay import table
+from fot_tracker.replay.tables import table
 
 EXACT = {"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}
 CLEAN = "time,target,x,y\n" + "".join(

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from fot_tracker.replay import digits
+from fot_tracker.replay.tables import digits
 
 
 def written(cell, count):

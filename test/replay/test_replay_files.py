@@ -12,8 +12,8 @@ import pymap3d
 import pytest
 
 from fot_tracker.measurements import Measurements
-from fot_tracker.replay import table
 from fot_tracker.replay.batches import batches
+from fot_tracker.replay.tables import table
 
 EXACT = {"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}
 PROGRAM = [sys.executable, "-m", "fot_tracker"]

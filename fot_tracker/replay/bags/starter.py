@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from fot_tracker.replay.survey import Survey, Topic
+from fot_tracker.replay.bags.survey import Survey, Topic
 from fot_tracker.sensors.clocks import TOLERANCE
 from fot_tracker.sensors.formats import CLOUD, FIX, FORMATS
 from fot_tracker.stamps import SECOND

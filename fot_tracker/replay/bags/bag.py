@@ -16,9 +16,9 @@ import zstandard
 from rosbags import rosbag1, rosbag2
 
 from fot_tracker.errors import InputError
-from fot_tracker.replay import salvage
-from fot_tracker.replay.records import Link, Record, Wanted
-from fot_tracker.replay.signatures import BAG_NAME, ZSTD, is_bag, storage_of
+from fot_tracker.replay.bags import salvage
+from fot_tracker.replay.bags.records import Link, Record, Wanted
+from fot_tracker.replay.bags.signatures import BAG_NAME, ZSTD, is_bag, storage_of
 
 _SALVAGE: dict[str, Callable[[Path, Wanted], Iterator[Record]]] = {
     ".db3": salvage.sqlite,

@@ -15,7 +15,7 @@ from fot_tracker.errors import InputError
 from fot_tracker.measurements import BEARING, QUANTITIES, RANGE, RANGE_RATE, Measurements, X
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import groups
-from fot_tracker.replay.table import Block, Table
+from fot_tracker.replay.tables.table import Block, Table
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.sensors.placement import place, yaw_rotation
 from fot_tracker.sensors.platforms import Platform

@@ -10,8 +10,8 @@ import numpy as np
 
 from fot_tracker.estimates import Estimates, States
 from fot_tracker.parameters import Parameters
-from fot_tracker.replay.csv_out import ConflictsFile, StatesFile
 from fot_tracker.replay.history import History
+from fot_tracker.replay.tables.csv_out import ConflictsFile, StatesFile
 from fot_tracker.sensors.geodesy import LocalFrame
 
 

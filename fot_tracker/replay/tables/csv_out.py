@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from fot_tracker.estimates import Conflict, States
-from fot_tracker.replay import digits
+from fot_tracker.replay.tables import digits
 from fot_tracker.sensors.geodesy import LocalFrame
 
 _STATE_HEADER = "time,target,issued,x,y,z,vx,vy,vz,var_x,var_y,var_z,cov_xy"

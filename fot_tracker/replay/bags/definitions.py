@@ -18,9 +18,9 @@ from rosbags.typesys import (
 )
 
 from fot_tracker.errors import InputError
-from fot_tracker.replay.layouts import LAYOUTS
-from fot_tracker.replay.records import Link, Record
-from fot_tracker.replay.signatures import ZSTD
+from fot_tracker.replay.bags.layouts import LAYOUTS
+from fot_tracker.replay.bags.records import Link, Record
+from fot_tracker.replay.bags.signatures import ZSTD
 from fot_tracker.text import open_text
 
 _STANDARD = (Stores.LATEST, Stores.ROS2_HUMBLE)

@@ -9,10 +9,10 @@ from statistics import median
 from typing import Any
 
 from fot_tracker.errors import InputError
-from fot_tracker.replay.bag import Bag, absolute
-from fot_tracker.replay.definitions import Decoder
+from fot_tracker.replay.bags.bag import Bag, absolute
+from fot_tracker.replay.bags.definitions import Decoder
+from fot_tracker.replay.bags.records import Record
 from fot_tracker.replay.progress import with_progress
-from fot_tracker.replay.records import Record
 from fot_tracker.sensors.fields import UNREADABLE, frame_of, stamp_of
 from fot_tracker.sensors.formats import CLOUD, FORMATS
 from fot_tracker.sensors.intake import TF_TOPICS

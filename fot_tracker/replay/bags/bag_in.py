@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from fot_tracker.errors import InputError
 from fot_tracker.measurements import Measurements
-from fot_tracker.replay.bag import Bag, absolute
-from fot_tracker.replay.definitions import Decoder
+from fot_tracker.replay.bags.bag import Bag, absolute
+from fot_tracker.replay.bags.definitions import Decoder
 from fot_tracker.replay.job import Job
 from fot_tracker.sensors.intake import TF_TOPICS, Intake, Ledger
 

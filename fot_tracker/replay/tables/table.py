@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from fot_tracker.errors import InputError
-from fot_tracker.replay import columns
-from fot_tracker.replay.cells import Cells, decimal_mark
+from fot_tracker.replay.tables import columns
+from fot_tracker.replay.tables.cells import Cells, decimal_mark
 from fot_tracker.stamps import LATEST
 from fot_tracker.text import open_text
 

@@ -19,7 +19,7 @@ from typing import BinaryIO
 import lz4.frame
 import zstandard
 
-from fot_tracker.replay.records import Link, Record, Wanted
+from fot_tracker.replay.bags.records import Link, Record, Wanted
 from fot_tracker.sensors.formats import full_type
 from fot_tracker.stamps import SECOND
 

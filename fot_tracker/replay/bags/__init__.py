@@ -1,0 +1,1 @@
+"""Bags, in and out. Importing most of these modules needs rosbags."""
