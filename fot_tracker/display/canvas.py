@@ -37,7 +37,7 @@ def segments(lines: Floats) -> Floats:
 
 
 class Canvas:
-    """One picture, which replaces the one before. Sizes are in `unit`s, so any scene looks alike."""
+    """One picture, which replaces the one before. Sizes are in multiples of `unit`."""
 
     def __init__(self, messages: Messages, now: int, unit: float) -> None:
         self.unit = unit

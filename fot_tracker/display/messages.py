@@ -55,10 +55,10 @@ class Messages:
         to_body = yaw_rotation(-yaws)
         velocities = (to_body @ states.velocity[..., None])[..., 0].tolist()
         sideways = (to_body[:, 1] * states.acceleration).sum(axis=1).tolist()
-        covariances = np.zeros((len(states), 2, 6, 6))
-        covariances[:, 0, :3, :3] = states.covariance[:, :3, :3]
-        covariances[:, 1, :3, :3] = to_body @ states.covariance[:, 3:, 3:] @ to_body.swapaxes(1, 2)
-        covariances = covariances.reshape(-1, 2, 36)
+        blocks = np.zeros((len(states), 2, 6, 6))
+        blocks[:, 0, :3, :3] = states.covariance[:, :3, :3]
+        blocks[:, 1, :3, :3] = to_body @ states.covariance[:, 3:, 3:] @ to_body.swapaxes(1, 2)
+        covariances = blocks.reshape(-1, 2, 36)
         covariances[:, :, 21::7] = _UNKNOWN_ANGLE
         for row, (position, velocity) in enumerate(
             zip(states.position.tolist(), velocities, strict=True)

@@ -112,7 +112,14 @@ class Intake:
 
     def release(self, now: int) -> list[Measurements]:
         """Place what can be placed, and drop what has waited too long."""
-        return [rows for s in self._sources if s.waiting for rows in self._release(s, now)]
+        placed = [rows for s in self._sources if s.waiting for rows in self._release(s, now)]
+        return sorted(placed, key=lambda rows: rows.stamp[0]) if len(placed) > 1 else placed
+
+    def stream_time(self, now: int) -> int | None:
+        """The stamp up to which all data has, as a rule, arrived and been placed."""
+        usual = self.clocks.stream_time(now)
+        held = (int(source.waiting[0][1].stamp[0]) for source in self._sources if source.waiting)
+        return None if usual is None else min([usual, *held])
 
     def flush(self) -> list[Measurements]:
         """The input has ended, so nothing waits any longer."""

@@ -1,0 +1,111 @@
+"""Subscribes to the sensors, and hands their messages over in order of arrival."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from fot_tracker.parameters.sensor import Sensor
+from fot_tracker.ros.interfaces import message_class
+
+_MOST_BYTES = 64 << 20
+_MOST_PUBLISHERS = 1024
+
+
+@dataclass
+class Feed:
+    """One subscription."""
+
+    topic: str
+    type_name: str
+    subscription: Any = None
+    count: int = 0
+    """Of all messages, whatever became of them."""
+    heard: float = 0.0
+    """When the latest arrived, by the monotonic clock."""
+    lost: int = 0
+    """Gaps in the publishers' numbering. Whoever counts them sets this back to 0."""
+    numbers: dict[bytes, int] = field(default_factory=dict)
+
+
+class Letter(NamedTuple):
+    received: int
+    """By the system clock."""
+    feed: Feed
+    data: bytes
+    """Still serialised, so that a message that is dropped costs little."""
+
+
+class Inbox:
+    """A turn of rclpy's executor yields one message and is slow, so each turn takes them all."""
+
+    def __init__(self, node: Any, wake: Callable[[], None]) -> None:
+        self.feeds: dict[str, Feed] = {}
+        self._node, self._wake = node, wake
+        self._letters: deque[Letter] = deque()
+        self._fresh: list[Letter] = []
+        self._bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._letters)
+
+    @property
+    def overfull(self) -> bool:
+        return self._bytes > _MOST_BYTES
+
+    def subscribe(self, topic: str, type_name: str, qos: Any) -> None:
+        feed = Feed(topic, type_name)
+
+        def heard(data: bytes, info: dict[str, Any]) -> None:
+            self._put(feed, data, info)
+            self._wake()
+
+        # Humble tells a callback nothing about its message.
+        callback = heard if hasattr(Subscription, "CallbackType") else lambda data: heard(data, {})
+        kind = message_class(type_name)
+        feed.subscription = self._node.create_subscription(kind, topic, callback, qos, raw=True)
+        self.feeds[topic] = feed
+
+    def collect(self) -> None:
+        """Take all that DDS holds."""
+        for feed in self.feeds.values():
+            subscription = feed.subscription
+            with subscription.handle:
+                for _ in range(subscription.qos_profile.depth):
+                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
+                        break
+                    self._put(feed, *taken)
+        self._letters.extend(sorted(self._fresh, key=attrgetter("received")))
+        self._fresh.clear()
+
+    def pop(self) -> Letter:
+        letter = self._letters.popleft()
+        self._bytes -= len(letter.data)
+        return letter
+
+    def _put(self, feed: Feed, data: bytes, info: dict[str, Any]) -> None:
+        feed.count, feed.heard = feed.count + 1, time.monotonic()
+        number, publisher = info.get("publication_sequence_number"), info.get("publisher_gid")
+        if number and publisher:
+            if len(feed.numbers) > _MOST_PUBLISHERS:
+                feed.numbers.clear()
+            key = bytes(publisher["data"])
+            feed.lost += max(number - feed.numbers.get(key, number) - 1, 0)
+            feed.numbers[key] = number
+        self._fresh.append(Letter(info.get("received_timestamp") or time.time_ns(), feed, data))
+        self._bytes += len(data)
+
+
+def sensor_qos(sensor: Sensor) -> Any:
+    return QoSProfile(
+        depth=sensor.qos__depth,
+        reliability=ReliabilityPolicy[sensor.qos__reliability.upper()],
+        durability=DurabilityPolicy[sensor.qos__durability.upper()],
+    )

@@ -1,0 +1,38 @@
+"""For colcon and pip alike. The version and the description are package.xml's."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "fot_tracker"
+manifest = ElementTree.parse("package.xml")
+
+setup(
+    name=NAME,
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.css"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", sorted(map(str, Path("launch").glob("*.launch.py")))),
+        (f"share/{NAME}/config", sorted(map(str, Path("config").iterdir()))),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "pyproj>=3.3", "PyYAML>=5.4"],
+    extras_require={
+        "bags": ["rosbags>=0.11", "zstandard", "lz4"],
+        "report": ["matplotlib>=3.5"],
+        "test": ["pytest"],
+    },
+    entry_points={
+        "console_scripts": [
+            "fot-tracker = fot_tracker.cli:main",
+            "tracker_node = fot_tracker.cli:node_main",
+            "simulated_sensors = fot_tracker.ros.simulator:main",
+        ]
+    },
+)
