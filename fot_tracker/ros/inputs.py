@@ -15,9 +15,9 @@ from fot_tracker.errors import InputError
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.ros.inbox import Inbox, Letter, sensor_qos
-from fot_tracker.ros.interfaces import new
+from fot_tracker.ros.interfaces import message_class, new
 from fot_tracker.sensors.fields import frame_of, stamp_of
-from fot_tracker.sensors.formats import TF
+from fot_tracker.sensors.formats import TF, full_type
 from fot_tracker.sensors.intake import TF_TOPICS, Intake
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
@@ -31,7 +31,6 @@ _LATCHED = Sensor(qos__reliability="reliable", qos__durability="transient_local"
 
 class Inputs:
     def __init__(self, node: Any, tracker: Tracker, wake: Callable[[], None]) -> None:
-        self.intake = Intake(tracker.parameters, tracker)
         self.inbox = Inbox(node, wake)
         self.faults: dict[str, str] = {}
         """Why a topic is not subscribed to."""
@@ -43,6 +42,7 @@ class Inputs:
         self._qos = {TF_TOPICS[0]: Sensor(), TF_TOPICS[1]: _LATCHED}
         for name, sensor in tracker.parameters.sensors.items():
             self._register(name, sensor)
+        self.intake = Intake(tracker.parameters, tracker)
 
         if self.simulated:
             self.inbox.subscribe(CLOCK, "rosgraph_msgs/msg/Clock", sensor_qos(Sensor()))
@@ -94,12 +94,16 @@ class Inputs:
 
     def _register(self, name: str, sensor: Sensor) -> None:
         self._owners.setdefault(sensor.topic, []).append(name)
-        for key in ("topic", "pose_topic", "heading_topic"):
-            if topic := getattr(sensor, key):
+        for role in ("", "pose_", "heading_"):
+            if topic := getattr(sensor, f"{role}topic"):
                 try:
                     validate_topic_name(topic)
+                    if type_name := getattr(sensor, f"{role}type"):
+                        message_class(full_type(type_name))
                 except InvalidTopicNameException as error:
-                    raise InputError(f"sensors.{name}.{key}: {error}") from None
+                    raise InputError(f"sensors.{name}.{role}topic: {error}") from None
+                except InputError as error:
+                    raise InputError(f"sensors.{name}.{role}type: {error}") from None
                 self._qos.setdefault(topic, Sensor())
         self._qos[sensor.topic] = sensor
 

@@ -42,6 +42,8 @@ def cloud_columns(cloud: Any) -> dict[str, Any]:
     shape = (cloud.height, cloud.width)
     if not cloud.height * cloud.width:
         return {field.name: np.empty(0) for field in cloud.fields}
+    if not len(cloud.data):  # numpy checks the bounds of any buffer but an empty one.
+        raise ValueError("the cloud has points but no data")
     strides = (cloud.row_step or cloud.width * cloud.point_step, cloud.point_step)
     return {
         field.name: np.ndarray(

@@ -1,0 +1,14 @@
+"""No test may reach another machine over DDS, or hear a robot on this one."""
+
+import importlib.util
+
+if importlib.util.find_spec("rclpy"):
+    from fot_tracker.ros.probe import stay_on_this_machine
+
+    stay_on_this_machine()
+else:
+    collect_ignore = ["sensors", "node", "launch"]
+
+
+def pytest_report_header():
+    return None if importlib.util.find_spec("rclpy") else "no rclpy: the ROS tests are left out"

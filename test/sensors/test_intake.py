@@ -1,0 +1,241 @@
+"""Messages of every type, as rclpy holds them or, where ROS lacks the type, as rosbags does."""
+
+import math
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Point, Pose, PoseWithCovariance, TransformStamped
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from unique_identifier_msgs.msg import UUID
+
+from fot_tracker.errors import InputError
+from fot_tracker.measurements import QUANTITIES, Measurements
+from fot_tracker.parameters import Parameters
+from fot_tracker.ros.interfaces import new
+from fot_tracker.sensors.fields import getter
+from fot_tracker.sensors.formats import CLOUD, FIX, TF
+from fot_tracker.sensors.intake import Intake
+from fot_tracker.simulation.sources import fill_cloud
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.tracker import Tracker
+
+POINT, RANGE = "geometry_msgs/msg/PointStamped", "sensor_msgs/msg/Range"
+HEADER = "std_msgs/Header header\n"
+STORE = get_typestore(Stores.LATEST)
+for name, text in {
+    "radar_msgs/msg/RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 elevation\nfloat32 doppler_velocity",
+    "radar_msgs/msg/RadarScan": HEADER + "RadarReturn[] returns",
+    "radar_msgs/msg/RadarTrack": "unique_identifier_msgs/UUID uuid\ngeometry_msgs/Point position\n"
+    "float32[6] position_covariance",
+    "radar_msgs/msg/RadarTracks": HEADER + "RadarTrack[] tracks",
+    "vision_msgs/msg/Result": "geometry_msgs/PoseWithCovariance pose",
+    "vision_msgs/msg/BoundingBox3D": "geometry_msgs/Pose center",
+    "vision_msgs/msg/Detection3D": "Result[] results\nBoundingBox3D bbox\nstring id",
+    "vision_msgs/msg/Detection3DArray": HEADER + "Detection3D[] detections",
+}.items():
+    STORE.register(get_types_from_msg(text, name))
+
+
+def message(type_name, seconds=10, frame="map", **values):
+    """A keyword is a path, with two underscores for each dot."""
+    made = new(type_name)
+    made.header.stamp.sec, made.header.stamp.nanosec = divmod(round(seconds * SECOND), SECOND)
+    made.header.frame_id = frame
+    for path, value in values.items():
+        parent, _, leaf = path.replace("__", ".").rpartition(".")
+        setattr(getter(parent)(made) if parent else made, leaf, value)
+    return type_name, made
+
+
+def bagged(type_name, *values):
+    return STORE.types[type_name](*values)
+
+
+def scan(type_name, *items, seconds=10):
+    return type_name, bagged(type_name, message(POINT, seconds)[1].header, list(items))
+
+
+class Bench:
+    def __init__(self, settings=(), **sensor):
+        parameters = Parameters.of({"sensors.s": {"topic": "data", **sensor}, **dict(settings)})
+        self.tracker = Tracker(parameters)
+        self.intake = Intake(parameters, self.tracker)
+
+    def send(self, typed, topic="data", arrival=10):
+        parts = self.intake.receive(topic, typed[1], round(arrival * SECOND), typed[0])
+        return Measurements.join(parts)
+
+    @property
+    def dropped(self):
+        return self.tracker.sensors()["s"].dropped
+
+
+def measured(rows, row=0):
+    return {q: v for q, v in zip(QUANTITIES, rows.values[row], strict=True) if not np.isnan(v)}
+
+
+def cloud(**columns):
+    type_name, made = message(CLOUD)
+    fill_cloud(made, {key: np.array(column) for key, column in columns.items()}, new)
+    return type_name, made
+
+
+AT = Point(x=1.0, y=2.0, z=3.0)
+XYZ = {"x": 1, "y": 2, "z": 3}
+BOX = bagged("vision_msgs/msg/BoundingBox3D", Pose(position=AT))
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        (message(POINT, point=AT), XYZ),
+        (message("geometry_msgs/msg/PoseStamped", pose__position=AT), XYZ),
+        (message("geometry_msgs/msg/PoseWithCovarianceStamped", pose__pose__position=AT), XYZ),
+        (message("nav_msgs/msg/Odometry", pose__pose__position=AT), XYZ),
+        (message("geometry_msgs/msg/PoseArray", poses=[Pose(position=AT), Pose()]), XYZ),
+        (cloud(x=[1], y=[2], z=[3], range=[9], intensity=[5]), XYZ),
+        (
+            cloud(range=[5], azimuth=[0.5], doppler=[2]),
+            {"range": 5, "bearing": 0.5, "range_rate": 2},
+        ),
+        (message(RANGE, range=4.0), {"range": 4}),
+        (
+            message("geometry_msgs/msg/Vector3Stamped", vector__y=2.0, vector__z=2.0),
+            {"bearing": math.pi / 2, "elevation": math.pi / 4},
+        ),
+        (
+            scan("radar_msgs/msg/RadarScan", bagged("radar_msgs/msg/RadarReturn", 5, 0.5, 0, -1)),
+            {"range": 5, "bearing": 0.5, "range_rate": -1},
+        ),
+        (message(FIX, latitude=1.0, altitude=math.nan, status__status=0), {"x": 0, "y": 0}),
+    ],
+)
+def test_each_type_needs_only_its_topic(typed, expected):
+    rows = Bench().send(typed)
+    assert measured(rows) == pytest.approx(expected)
+    assert rows.stamp[0] == 10 * SECOND
+
+
+def test_names_and_covariances_come_from_the_message():
+    triangle = np.array([4.0, 1, 0, 5, 2, 6])
+    track = bagged("radar_msgs/msg/RadarTrack", UUID(uuid=[1] * 16), AT, triangle)
+    rows = Bench().send(scan("radar_msgs/msg/RadarTracks", track))
+    assert (rows.target[0], measured(rows)) == ("01" * 16, XYZ)
+    assert rows.covariance[0].tolist() == [[4, 1, 0], [1, 5, 2], [0, 2, 6]]
+
+    result = bagged("vision_msgs/msg/Result", PoseWithCovariance(covariance=np.eye(6).ravel()))
+    found = [
+        bagged("vision_msgs/msg/Detection3D", r, BOX, n) for r, n in (([result], "7"), ([], ""))
+    ]
+    typed = scan("vision_msgs/msg/Detection3DArray", *found)
+    rows = Bench().send(typed)
+    assert (list(rows.target), measured(rows, 1)) == (["7", ""], XYZ)
+    assert rows.covariance.trace(axis1=1, axis2=2).tolist() == [3, 0]
+    assert list(Bench(target="mine").send(typed).target) == ["mine"] * 2
+    assert list(Bench(fields={"target": "none"}).send(typed).target) == [""] * 2
+
+
+def test_any_type_by_paths_with_units_and_compass_bearings():
+    typed = (
+        "std_msgs/msg/Float64MultiArray",
+        new("std_msgs/msg/Float64MultiArray", data=[2.0, 90.0, 31.0]),
+    )
+    paths = {"range": "data[0]", "bearing": "data[1]", "target": "data[2]"}
+    units = {"length_unit": "nmi", "angle_unit": "deg", "position": [5, 5], "orientation": 1.0}
+    for convention, bearing in (("compass", 0), ("cw", 1 - math.pi / 2), ("ccw", 1 + math.pi / 2)):
+        rows = Bench(fields=paths, bearing_convention=convention, **units).send(typed, arrival=77)
+        assert measured(rows) == pytest.approx({"range": 3704, "bearing": bearing})
+        assert (rows.target[0], rows.stamp[0]) == ("31", 77 * SECOND)
+
+
+def test_a_padded_big_endian_cloud():
+    type_name, made = cloud(x=[0], y=[0])
+    made.is_bigendian, made.height, made.point_step, made.row_step = True, 2, 12, 16
+    made.data = np.array([1, 2, 0, 0, 3, 4, 0, 0], ">f4").tobytes()
+    assert Bench().send((type_name, made)).values[:, :2].tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("typed", "dropped"),
+    [
+        (message(RANGE, range=math.inf), {"no_detection": 1}),
+        (message(RANGE, range=9.0, max_range=8.0), {"no_detection": 1}),
+        (message(FIX, status__status=-1), {"no_fix": 1}),
+        (cloud(x=[1] * 4, y=[1] * 4), {"too_large": 4}),
+        (cloud(u=[1], v=[1]), {"unreadable": 1}),
+        (
+            message(CLOUD, height=1, width=2, fields=cloud(x=[1], y=[1])[1].fields),
+            {"unreadable": 1},
+        ),
+        (message(POINT, frame="nowhere"), {"no_pose": 1}),
+    ],
+)
+def test_a_bad_message_is_counted(typed, dropped):
+    bench = Bench(max_detections=3)
+    assert not len(bench.send(typed)) and not bench.intake.flush()
+    assert bench.dropped == dropped
+    assert not bench.intake.frame.origin
+
+
+def test_a_radar_on_a_mast_with_gnss_and_a_compass():
+    topics = {"pose_topic": "fix", "heading_topic": "compass", "heading_field": "data"}
+    bench = Bench({"world.origin": [0, 0]}, mount=[2, 0, 5], **topics)
+    typed = scan("radar_msgs/msg/RadarScan", bagged("radar_msgs/msg/RadarReturn", 9, 0.1, 0, 1))
+    assert not len(bench.send(typed))
+    north = "std_msgs/msg/Float64", new("std_msgs/msg/Float64", data=0.0)
+    for seconds, latitude in ((9.5, 0.0), (10.5, 1e-4)):
+        bench.send(north, "compass", seconds)
+        rows = bench.send(
+            message(FIX, seconds, latitude=latitude, status__status=0), "fix", seconds
+        )
+    assert measured(rows)["bearing"] == pytest.approx(math.pi / 2 + 0.1)
+    np.testing.assert_allclose(rows.sensor_position, [[0, 2 + 11.0574 / 2, 5]], atol=1e-3)
+    np.testing.assert_allclose(rows.sensor_velocity, [[0, 11.0574, 0]], atol=1e-3)
+
+
+def test_a_restart_keeps_static_tf_and_clears_moving_tf():
+    def link(parent, child):
+        entry = TransformStamped(
+            header=message(POINT, frame=parent)[1].header, child_frame_id=child
+        )
+        entry.transform.translation.x = 10.0
+        return TF, bagged(TF, [entry])
+
+    bench, point = Bench(), message(POINT, frame="camera", point=AT)
+    bench.send(link("base", "/camera"), "/tf_static")
+    bench.send(link("map", "base"), "/tf")
+    assert measured(bench.send(point))["x"] == 21
+    bench.intake.restart()
+    assert not len(bench.send(point))
+    assert measured(bench.send(link("map", "base"), "/tf"))["x"] == 21
+
+
+@pytest.mark.parametrize(
+    ("speed", "ahead", "expected"), [(1, 5, True), (1, 0, False), (10, 0, False)]
+)
+@pytest.mark.parametrize("recorded_later", [0, 5e6])
+def test_only_a_clock_that_is_off_is_blamed(speed, ahead, expected, recorded_later):
+    bench = Bench({f"sensors.{name}.topic": name for name in "ab"})
+    for step in range(100):
+        arrival = 10 + step / 10 / speed + recorded_later
+        for topic in "ab" if step % 30 == 0 else "":
+            bench.send(message(POINT, 10 + step / 10), topic, arrival)
+        bench.send(message(POINT, 10 + step / 10 + ahead), arrival=arrival)
+    assert (("s", "clock_ahead") in bench.intake.causes) == expected
+
+
+@pytest.mark.parametrize(
+    ("settings", "sensor", "cause"),
+    [
+        ({"partition.count": 2}, {"type": FIX}, "world.origin"),
+        ({"sensors.b": {"topic": "b", "type": POINT}}, {"type": FIX}, "world.origin"),
+        ({}, {"type": "std_msgs/Float64"}, "sensors.s.fields"),
+        ({}, {"type": RANGE, "fields.x": "range"}, "sensors.s.fields.y"),
+        ({}, {"fields.x": "a..b"}, "sensors.s.fields.x"),
+        ({}, {"pose_topic": "p", "pose_type": RANGE}, "not a pose"),
+        ({}, {"pose_topic": "p", "position": [0, 0]}, "mount"),
+    ],
+)
+def test_an_unusable_sensor_is_refused(settings, sensor, cause):
+    with pytest.raises(InputError, match=cause):
+        Bench(settings, **sensor)
