@@ -39,7 +39,7 @@ CASES = [
 
 @pytest.mark.launch_test
 @launch_testing.parametrize("name, arguments, expected", CASES)
-def generate_test_description(name, arguments):
+def generate_test_description(name, arguments, expected):
     source = PythonLaunchDescriptionSource(str(SHARE / "launch" / f"{name}.launch.py"))
     return LaunchDescription(
         [IncludeLaunchDescription(source, launch_arguments=arguments.items()), ReadyToTest()]

@@ -23,7 +23,8 @@ POINT, RANGE = "geometry_msgs/msg/PointStamped", "sensor_msgs/msg/Range"
 HEADER = "std_msgs/Header header\n"
 STORE = get_typestore(Stores.LATEST)
 for name, text in {
-    "radar_msgs/msg/RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 elevation\nfloat32 doppler_velocity",
+    "radar_msgs/msg/RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 elevation\n"
+    "float32 doppler_velocity",
     "radar_msgs/msg/RadarScan": HEADER + "RadarReturn[] returns",
     "radar_msgs/msg/RadarTrack": "unique_identifier_msgs/UUID uuid\ngeometry_msgs/Point position\n"
     "float32[6] position_covariance",
