@@ -14,7 +14,8 @@ from fot_tracker.display.names import checksum
 MARKERS = "visualization_msgs/msg/MarkerArray"
 STRIP, SEGMENTS, DOTS, TRIANGLES = 4, 5, 7, 11
 Colour = tuple[float, float, float]
-_TEXT, _DELETE_ALL = 9, 3
+_CYLINDER, _TEXT = 3, 9
+_DELETE_ALL = 3
 _GOLDEN = 0.618033988749895
 
 
@@ -29,11 +30,6 @@ def circle(sides: int) -> Floats:
     """(sides + 1, 3): a closed unit circle in the plane."""
     angles = np.linspace(0, 2 * np.pi, sides + 1)
     return np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
-
-
-def segments(lines: Floats) -> Floats:
-    """The ends of all segments of (..., n, 3) lines."""
-    return np.stack([lines[..., :-1, :], lines[..., 1:, :]], axis=-2).reshape(-1, 3)
 
 
 class Canvas:
@@ -63,6 +59,15 @@ class Canvas:
         ]
         if np.ndim(alpha):
             marker.colors = [self._rgba(colour, share) for share in alpha.tolist()]
+
+    def disc(
+        self, layer: str, centre: Floats, radii: Floats, yaw: float, colour: Colour, alpha: float
+    ) -> None:
+        """A filled ellipse."""
+        if np.isfinite(centre).all() and np.isfinite(radii).all() and radii.all():
+            marker = self._add(layer, colour, alpha, type=_CYLINDER)
+            set_pose(marker.pose.position, marker.pose.orientation, centre.tolist(), yaw)
+            set_vector(marker.scale, (*(2 * radii).tolist(), 0.01 * self.unit))
 
     def text(self, layer: str, text: str, position: Floats, size: float, colour: Colour) -> None:
         if np.isfinite(position).all():

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.display.canvas import DOTS, SEGMENTS, STRIP, Canvas, circle, colour_of, segments
+from fot_tracker.display.canvas import DOTS, SEGMENTS, STRIP, Canvas, circle, colour_of
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, Measurements, X, Z
 from fot_tracker.sensors.placement import directions_of
 
@@ -69,7 +69,7 @@ def _draw_lines(
     placed, ranged, aimed = np.isfinite(scan.values[:, [X, RANGE, BEARING]]).T
     rays, rings = aimed & ~ranged & ~placed, ranged & ~aimed & ~placed
     ends = origins[rays] + reach * directions_of(scan.values[rays, BEARING:RANGE_RATE])
-    points = segments(np.stack([origins[rays], ends], axis=1))
+    points = np.stack([origins[rays], ends], axis=1).reshape(-1, 3)
     canvas.shape("measurements", SEGMENTS, points, 0.08, colour, np.tile([0.4, 0.0], rays.sum()))
     for origin, distance in zip(origins[rings], scan.values[rings, RANGE], strict=True):
         radius = np.sqrt(max(distance**2 - (origin[Z] - height) ** 2, 0))

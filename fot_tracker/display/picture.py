@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections import deque
 from typing import Any
 
@@ -16,7 +17,6 @@ from fot_tracker.display.canvas import (
     Canvas,
     circle,
     colour_of,
-    segments,
 )
 from fot_tracker.display.detections import Detections
 from fot_tracker.display.messages import Messages
@@ -96,11 +96,14 @@ class Picture:
     def _draw_present(self, canvas: Canvas, track: TrackStatus, now: States, crowded: bool) -> None:
         colour, unit = colour_of(track.name), canvas.unit * (0.5 if crowded else 1)
         position = now.position[0] + (0, 0, 0.3 * unit)
-        dart = position + unit * _DART @ yaw_rotation(self._messages.headings.of(now)[0]).T
+        turn = yaw_rotation(self._messages.headings.of(now)[0])
+        dart = position + unit * _DART @ turn.T
         canvas.shape("targets", TRIANGLES, dart, 1, colour, 0.4 if track.coasting else 1.0)
         speed = "" if crowded else f"\n{np.linalg.norm(now.velocity):.1f} m/s"
-        above = position + (0, 4.2 * unit, unit)
-        canvas.text("labels", track.name[:40] + speed, above, 1.0 if crowded else 1.7, colour)
+        # Abeam, where neither the trail nor the forecast is, and on the upper side.
+        abeam = turn[:, 1] * math.copysign(1, turn[1, 1]) * (7.0, 4.2, 0)
+        beside = position + unit * (abeam + (0, 0, 1))
+        canvas.text("labels", track.name[:40] + speed, beside, 1.0 if crowded else 1.9, colour)
 
     def _draw_conflict(self, canvas: Canvas, conflict: Conflict, now: int) -> None:
         present = self._tracker.sample(conflict.targets, np.full(2, now)).position
@@ -120,8 +123,9 @@ def _draw_forecast(canvas: Canvas, track: TrackStatus, path: States, crowded: bo
     every = len(path) - 1 if crowded else _FORECAST_STEPS // _ELLIPSES
     chosen = path[every::every]
     variances, axes = np.linalg.eigh(chosen.covariance[:, :2, :2])
-    rim = circle(12 if crowded else 40)
-    rims = np.repeat(chosen.position[:, None], len(rim), axis=1)
     radii = _SIGMAS * np.sqrt(variances.clip(0))
-    rims[..., :2] += (rim[:, :2] * radii[:, None]) @ axes.swapaxes(1, 2)
-    canvas.shape("ellipses", SEGMENTS, segments(rims), 0.09, colour, 0.5)
+    for centre, half, turn in zip(chosen.position, radii, axes, strict=True):
+        canvas.disc("ellipses", centre, half, math.atan2(turn[1, 0], turn[0, 0]), colour, 0.1)
+        if not crowded:
+            rim = centre + np.pad((circle(32)[:, :2] * half) @ turn.T, ((0, 0), (0, 1)))
+            canvas.shape("ellipses", STRIP, rim, 0.09, colour, 0.55)

@@ -51,10 +51,10 @@ def _harbour() -> Scene:
     frame = LocalFrame((63.4389, 10.3991))
     ferry = racetrack(-95 - 5j, 0, 4, 190, 25)
     boats = {
-        "257012340": racetrack(95 + 52j, 187, 3, 170, -20),
-        "speedboat": racetrack(45 - 105j, 128, 5, 190, -30),
-        "dinghy": racetrack(-75 + 25j, 20, 2.5, 15, 16),
-        "launch": racetrack(105 - 65j, 150, 3.5, 40, -35),
+        "257012340": racetrack(95 + 46j, 187, 3, 170, -20),
+        "speedboat": racetrack(103 - 93j, 140, 5, 190, -30),
+        "dinghy": racetrack(-90 + 20j, 5, 2.5, 25, 22),
+        "launch": racetrack(20 - 75j, 160, 3.5, 40, 60),
     }
     routes = list(boats.values())
     return Scene(
