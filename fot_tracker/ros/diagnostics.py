@@ -12,7 +12,7 @@ from fot_tracker.display.messages import ERROR, OK, STATUSES, WARN, Messages
 from fot_tracker.estimates import SensorStatus
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.ros.inputs import Inputs
-from fot_tracker.ros.interfaces import message_class
+from fot_tracker.ros.interfaces import advertise
 from fot_tracker.sensors.intake import TF_TOPICS
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 class Diagnostics:
     def __init__(self, node: Any, tracker: Tracker, inputs: Inputs, messages: Messages) -> None:
         self._node, self._tracker, self._inputs, self._messages = node, tracker, inputs, messages
-        self._publisher = node.create_publisher(message_class(STATUSES), "/diagnostics", 10)
+        self._publisher = advertise(node, "/diagnostics", STATUSES, 10)
         self._started = self._reported = time.monotonic()
         self._cycles: list[float] = []
         self._counts: dict[str, dict[str, int]] = {}

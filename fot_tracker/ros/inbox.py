@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from fot_tracker.parameters.sensor import Sensor
-from fot_tracker.ros.interfaces import message_class
+from fot_tracker.ros.interfaces import subscribe_raw
 
 _MOST_BYTES = 64 << 20
 _MOST_PUBLISHERS = 1024
@@ -69,8 +69,7 @@ class Inbox:
 
         # Humble tells a callback nothing about its message.
         callback = heard if hasattr(Subscription, "CallbackType") else lambda data: heard(data, {})
-        kind = message_class(type_name)
-        feed.subscription = self._node.create_subscription(kind, topic, callback, qos, raw=True)
+        feed.subscription = subscribe_raw(self._node, topic, type_name, callback, qos)
         self.feeds[topic] = feed
 
     def collect(self) -> None:

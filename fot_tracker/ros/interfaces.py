@@ -1,4 +1,4 @@
-"""Message classes by the name of their type."""
+"""Messages, publishers and subscriptions by the name of their type."""
 
 from __future__ import annotations
 
@@ -7,6 +7,11 @@ from importlib import import_module
 from typing import Any
 
 from fot_tracker.errors import InputError
+
+try:
+    from rclpy import event_handler as events
+except ImportError:  # Humble
+    events = import_module("rclpy.qos_event")
 
 
 @cache
@@ -22,3 +27,15 @@ def message_class(type_name: str) -> Any:
 def new(type_name: str, /, **fields: Any) -> Any:
     """The `Factory` for rclpy."""
     return message_class(type_name)(**fields)
+
+
+# rclpy's default event handlers slow each turn of the executor, and one comes with each topic.
+def advertise(node: Any, topic: str, type_name: str, depth: int) -> Any:
+    quiet = events.PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(message_class(type_name), topic, depth, event_callbacks=quiet)
+
+
+def subscribe_raw(node: Any, topic: str, type_name: str, callback: Any, qos: Any) -> Any:
+    quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
+    kind = message_class(type_name)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, raw=True)

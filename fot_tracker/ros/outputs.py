@@ -13,7 +13,7 @@ from fot_tracker.display.picture import Picture
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Estimates
 from fot_tracker.parameters import Parameters
-from fot_tracker.ros.interfaces import message_class, new
+from fot_tracker.ros.interfaces import advertise, new
 from fot_tracker.sensors.formats import TF
 from fot_tracker.tracking.tracker import Tracker
 
@@ -103,7 +103,7 @@ class Outputs:
         return self.messages.conflicts(self._tracker.conflicts(), now)
 
     def _advertise(self, topic: str, type_name: str, depth: int = _DEPTH) -> Any:
-        return self._node.create_publisher(message_class(type_name), topic, depth)
+        return advertise(self._node, topic, type_name, depth)
 
 
 def _heard(publisher: Any) -> bool:

@@ -10,6 +10,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
 from fot_tracker.display.messages import ODOMETRY, STATUSES
+from fot_tracker.parameters import files
 from fot_tracker.ros import hearing
 from fot_tracker.ros.interfaces import new
 from fot_tracker.ros.probe import Probe, tracker_process
@@ -36,10 +37,15 @@ class Rig(Probe):
             for sensor in parameters["sensors"].values():
                 if sensor.setdefault("type", POINT) == POINT and connect:
                     self.advertise(sensor["topic"], POINT)
-                sensor.setdefault("max_backlog", 60)
             text = yaml.safe_dump({"/**": {"ros__parameters": parameters}})
             (parameters := self.folder / "parameters.yaml").write_text(text)
         self.file = parameters
+        # On a busy machine, a test must not lose data unless it asks to.
+        given = files.for_node(parameters, "/fot_tracker")
+        for prefix in (key.removesuffix("topic") for key in given if key.endswith(".topic")):
+            for key, value in (("max_backlog", 60), ("qos.reliability", "reliable")):
+                if prefix + key not in given:
+                    arguments += ("-p", f"{prefix}{key}:={value}")
         log = self.stack.enter_context((self.folder / "node.log").open("a"))
         words = ("-r", f"__ns:={self.namespace}", "--params-file", str(parameters), *arguments)
         self.process = self.stack.enter_context(tracker_process(*words, log=log))
