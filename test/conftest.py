@@ -1,6 +1,10 @@
 """No test may reach another machine over DDS, or hear a robot on this one."""
 
 import importlib.util
+import os
+
+# As Humble always does, check the type of each value that is put into a message.
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 if importlib.util.find_spec("rclpy"):
     from fot_tracker.ros.probe import stay_on_this_machine

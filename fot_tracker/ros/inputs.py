@@ -127,10 +127,9 @@ class Inputs:
     def _shed(self, letter: Letter, system_time: int) -> bool:
         """Drop a message that has waited too long, so that delay does not build up."""
         topic = letter.feed.topic
-        if topic not in self._owners:
-            return False
-        stale = system_time - letter.received > self._qos[topic].max_backlog * SECOND
-        if stale or self.inbox.overfull:
+        waited = (system_time - letter.received) / SECOND
+        stale = topic in self._owners and waited > self._qos[topic].max_backlog
+        if stale or (self.inbox.overfull and topic != TF_TOPICS[1]):
             self._drop(topic, "overload")
             return True
         return False

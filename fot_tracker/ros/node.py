@@ -92,6 +92,7 @@ class TrackerNode:
     def _publish(self, estimates: Estimates) -> None:
         if estimates.restarted:
             _log.warning("the stamps jumped back, so all tracks were dropped")
+            self._inputs.intake.clocks.clear()
             self._outputs.clear()
         self._outputs.publish(estimates)
 

@@ -31,7 +31,8 @@ class Clocks:
         ahead = stamp - arrival + (0 if trusted else median_low(delays))
         if len(delays) < 2 or abs(ahead) <= TOLERANCE or not _keeps_pace(recent):
             return 0
-        return ahead
+        # One late message is no sign of a clock.
+        return ahead if ahead > 0 or abs(recent[0][1] - recent[-1][1]) < TOLERANCE else 0
 
     def delay(self, sensor: str) -> int | None:
         """The usual time from stamp to arrival."""

@@ -47,6 +47,19 @@ def test_a_second_lap_equals_the_first_and_one_late_message_resets_nothing(rig):
     assert (rig.status("tracker")["tracks"], rig.status("tracker")["coasting"]) == ("1", "0")
 
 
+def test_a_bag_that_loops_without_a_clock_starts_the_tracks_again(rig):
+    rig.start({"sensors": named("a", "b"), "output.rate": 10})
+    for _ in range(2):
+        rig.filtered.clear()
+        for step in range(60):
+            rig.point("ab"[step % 2], START + step * STEP, step / 10)
+            rig.spin(0.01)
+        rig.expect(lambda: (hearing.states(rig.filtered).stamp == START + 58 * STEP).any())
+    early = hearing.states(rig.filtered)
+    assert set(early.target[early.stamp == START + 20 * STEP]) == {"a", "b"}
+    assert rig.log.count("jumped back") == 1
+
+
 def test_diagnostics_tell_the_kinds_of_silence_apart(rig):
     sensors = named("absent", "mistyped", "quiet") | named(
         "picky", **{"qos.reliability": "reliable"}
