@@ -49,7 +49,7 @@ def cost(steps: trackers.Steps, scene: Scene, warm_up: int, budget: float) -> st
 
 
 def updates(counts: Sequence[int], budget: float) -> None:
-    print("## Microseconds to update one target\n")
+    print("### Microseconds to update one target\n")
     print(
         "| Data | Targets | Scan by scan | In batches | FilterPy KF | FilterPy IMM | Stone Soup |"
     )
@@ -85,7 +85,7 @@ def replay(recording: Path, options: Sequence[str]) -> None:
         sensors = json.loads(Path(out, "summary.json").read_bytes())["sensors"].values()
         stamps = np.loadtxt(Path(out, "filtered.csv"), delimiter=",", skiprows=1, usecols=0)
     span, count = np.ptp(stamps), sum(s["used"] + sum(s["dropped"].values()) for s in sensors)
-    print(f"\n## Replay at an output rate of {REPLAY_RATE} Hz\n")
+    print(f"\n### Replay at an output rate of {REPLAY_RATE} Hz\n")
     print("| Recording | Measurements | Lasts | Whole process | Times real time |")
     print("|---|" + "---:|" * 4)
     name = "/".join(recording.resolve().parts[-2:])
