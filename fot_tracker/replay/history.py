@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fot_tracker.estimates import Conflict, Estimates, Residuals, States
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.paths import groups
-from fot_tracker.stamps import LATEST
+from fot_tracker.stamps import LATEST, SECOND
 
 Rows: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 """A structured array, whose fields are named as in States, Measurements or Residuals."""
@@ -117,6 +117,15 @@ class Sample(_Kept):
         return rows[self._random.random(len(rows)) < share]
 
 
+class Approach(NamedTuple):
+    """One pair's close approach."""
+
+    first_issued: int
+    last: Conflict
+    lapsed: bool
+    """It was no longer forecast when its time drew near, as when a target turns away."""
+
+
 class History:
     """Is given a run's estimates and, for the report, its measurements and residuals."""
 
@@ -126,7 +135,7 @@ class History:
         self.forecasts = [Trails() for _ in parameters.output.horizons]
         self.detections = Sample(_DETECTION)
         self.residuals = Sample(_RESIDUAL)
-        self.conflicts: dict[frozenset[str], tuple[Conflict, Conflict]] = {}
+        self._conflicts: dict[frozenset[str], tuple[Conflict, Conflict]] = {}
         """The first and the latest forecast of each pair's close approach."""
 
     @property
@@ -145,13 +154,23 @@ class History:
     def add_measurements(self, measurements: Measurements) -> None:
         self.detections.add(measurements[measurements.stamp != LATEST])
 
+    def approaches(self) -> list[Approach]:
+        """The closest first, but those that lapsed last."""
+        end = int(self.filtered.rows["issued"].max(initial=-LATEST))
+        slack = 0.1 * self.parameters.conflicts.look_ahead * SECOND
+        found = [
+            Approach(first.issued, last, min(last.stamp, end) - last.issued > slack)
+            for first, last in self._conflicts.values()
+        ]
+        return sorted(found, key=lambda approach: (approach.lapsed, approach.last.distance))
+
     def _add_conflicts(self, conflicts: Sequence[Conflict]) -> None:
         for conflict in conflicts:
             pair = frozenset(conflict.targets)
-            if pair in self.conflicts:
-                first, latest = self.conflicts[pair]
+            if pair in self._conflicts:
+                first, latest = self._conflicts[pair]
                 # Once they draw apart, "closest" is now; that no longer describes the approach.
                 if conflict.stamp > conflict.issued or conflict.distance < latest.distance:
-                    self.conflicts[pair] = first, conflict
-            elif len(self.conflicts) < _MOST_PAIRS:
-                self.conflicts[pair] = conflict, conflict
+                    self._conflicts[pair] = first, conflict
+            elif len(self._conflicts) < _MOST_PAIRS:
+                self._conflicts[pair] = conflict, conflict

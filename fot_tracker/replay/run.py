@@ -106,7 +106,7 @@ def _track(
             files.write(estimates)
             if topics:
                 topics.write(estimates, batch)
-            if history and job.report:
+            if history:
                 history.add_measurements(batch)
 
         received = 0

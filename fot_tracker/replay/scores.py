@@ -129,7 +129,7 @@ def score(history: History, truth: Paths | None, cutoff: float | None = None) ->
     alone = len(tracks.stamps) == len(truth.stamps) == 1
     matching = None
     if tracks.stamps and not alone and not _named_alike(tracks, truth):
-        matching = _match(tracks, truth, history.parameters.output.rate, cutoff)
+        matching = _match(history, tracks, truth, cutoff)
     found = []
     for stream, horizon, rows in [*plain, *streams]:
         owners = rows["target"].copy()
@@ -164,12 +164,13 @@ def _errors(stream: str, horizon: float | None, rows: Rows, reference: Floats) -
     return Errors(stream, horizon, rows["target"], rows["stamp"], np.hypot(x, y), z, inside)
 
 
-def _match(tracks: Paths, truth: Paths, rate: float, cutoff: float | None) -> Matching | None:
-    """At 50 to 500 round times, from when both have begun until either has ended."""
-    start = max(min(int(s[0]) for s in paths.stamps.values()) for paths in (tracks, truth))
-    end = min(max(int(s[-1]) for s in paths.stamps.values()) for paths in (tracks, truth))
+def _match(history: History, tracks: Paths, truth: Paths, cutoff: float | None) -> Matching | None:
+    """At 50 to 500 round times while there are data and truth, so a late track counts as missed."""
+    data = np.concatenate([history.detections.rows["stamp"], history.filtered.rows["stamp"]])
+    true = np.concatenate(list(truth.stamps.values()))
+    start, end = int(max(data.min(), true.min())), int(min(data.max(), true.max()))
     step = 10 ** int(math.log10(max((end - start) / 50, 1)))
-    if rate:
+    if rate := history.parameters.output.rate:
         step = round(math.ceil(step * rate / SECOND) * SECOND / rate)
     ticks = np.arange(-(-start // step), end // step + 1) * step
     if not len(ticks):

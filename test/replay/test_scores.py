@@ -151,6 +151,17 @@ def test_the_report_finds_the_anchor_that_reads_long(replay, truth):
     ]
 
 
+def test_the_report_tells_a_close_approach_from_one_that_lapsed(replay):
+    lines = ["time,target,x,y\n"]
+    for t in TIMES:
+        swerve = 3 * max(t - 4, 0)
+        lines += [f"{t},own,{t},0\n", f"{t},near,{24 - t},2\n", f"{t},shy,{28 - t},{-swerve}\n"]
+    settings = {"conflicts": "{distance: 3, look_ahead: 20, own: own}"}
+    text = Page(replay("".join(lines), "--report", settings=settings).text("report.html")).text
+    assert "own and near were forecast to pass within 2 m." in text
+    assert text.count("then it lapsed") == 1
+
+
 def test_a_truth_from_another_time_is_warned_of(replay, tmp_path):
     (tmp_path / "old.csv").write_text("time,x,y\n900,0,0\n901,0,0\n")
     outcome = replay(scene(["a"]), f"--truth={tmp_path / 'old.csv'}", "--report")

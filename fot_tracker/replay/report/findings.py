@@ -29,12 +29,11 @@ def findings(
         yield f"{name} is missing, cut off or damaged, so this run is partial."
     if not history.filtered.seen:
         yield "No track was formed."
-    if history.conflicts:
-        closest = min((last for _, last in history.conflicts.values()), key=lambda c: c.distance)
+    if held := [one.last for one in history.approaches() if not one.lapsed]:
         yield (
-            f"{' and '.join(closest.targets)} were forecast to pass within "
-            f"{amount(closest.distance, 'range')}"
-            + (f", the closest of {n} pairs." if (n := len(history.conflicts)) > 1 else ".")
+            f"{' and '.join(held[0].targets)} were forecast to pass within "
+            f"{amount(held[0].distance, 'range')}"
+            + (f", the closest of {len(held)} pairs." if len(held) > 1 else ".")
         )
     for name, status in sensors.items():
         yield from _of_sensor(name, status, history)

@@ -60,7 +60,7 @@ class Maps:
             axes.plot(*places[:, :2].T, ".", color=INK, markersize=1, rasterized=True)
             axes.plot(*places[-1, :2], "^", color=INK, markersize=6, zorder=5)
             names.add(name, places[-1, :2], INK)
-        closest = sorted((last for _, last in self._history.conflicts.values()), key=_distance)
+        closest = [one.last for one in self._history.approaches() if not one.lapsed]
         for conflict in closest[:_MOST_CONFLICTS]:
             axes.plot(*conflict.positions[:, :2].T, "x-", color=ALARM, markersize=7, zorder=6)
         _frame(axes, low, high, shape)
@@ -136,10 +136,6 @@ class _Labels:
             box = {"facecolor": "white", "alpha": 0.75, "pad": 0.8, "linewidth": 0}
             look = {"textcoords": "offset points", "color": colour, "bbox": box, "zorder": 7}
             self._axes.annotate(label(name, 14), place, (5, 4), **look).set_in_layout(False)
-
-
-def _distance(conflict: Any) -> float:
-    return conflict.distance
 
 
 def _by_target(rows: Rows) -> dict[str, Rows]:

@@ -141,17 +141,17 @@ def _conflicts(history: History) -> Iterator[str]:
     if not (limit := history.parameters.conflicts.distance):
         return
     yield tag("h2", "Close approaches")
-    pairs = sorted(history.conflicts.values(), key=lambda pair: pair[1].distance)
+    pairs = history.approaches()
     yield tag("p", f"{_count(len(pairs), 'pair')} forecast to pass within {limit:g} m.")
     rows = [
         (
             *last.targets,
             _figure(last.distance),
             _since(history, last.stamp),
-            _since(history, first.issued),
-            _since(history, last.issued),
+            _since(history, first),
+            _since(history, last.issued) + ", then it lapsed" * lapsed,
         )
-        for first, last in pairs[:_MOST_ROWS]
+        for first, last, lapsed in pairs[:_MOST_ROWS]
     ]
     if rows:
         yield table(("Target", "Other", "Closest", "At", "First forecast", "Last forecast"), rows)
