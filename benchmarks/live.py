@@ -56,9 +56,8 @@ class Session(Probe):
         return delays
 
     def begin(self) -> float:
-        if not self.spin(30, until=self.connected):
+        if not self.meet():
             raise RuntimeError("the node did not connect")
-        self.spin(0.5)
         return time.time()
 
     def send(self, topic: str, message: Any) -> None:

@@ -75,10 +75,8 @@ def _exchange(scene: Scene, history: History, seconds: float) -> tuple[int, dict
         probe = Probe(node)
         simulator.advertise(probe, scene)
         heard = _listen(probe, history.parameters.output.horizons)
-        probe.spin(30, until=lambda: probe.connected() or stopped() or process.poll() is not None)
-        if not probe.connected():
+        if not probe.meet(give_up=lambda: stopped() or process.poll() is not None):
             raise InputError("the node did not connect over DDS")
-        probe.spin(0.5)
         # The report also draws the measurements, as the node placed them.
         intake = Intake(history.parameters, Tracker(history.parameters))
         types = {source.topic: source.type_name for source in scene.sources}

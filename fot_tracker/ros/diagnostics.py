@@ -44,7 +44,7 @@ class Diagnostics:
             status = ledger.get(name, SensorStatus())
             reports[f"sensor {name}"] = self._of_sensor(name, sensor, status, elapsed)
         errors = {f"{name}: {text}" for name, (level, text, _) in reports.items() if level == ERROR}
-        if now - self._started > _PATIENCE:
+        if now - self._started > 2 * _PATIENCE:
             for error in sorted(errors - self._logged):
                 _log.warning("%s", error)
             self._logged = errors

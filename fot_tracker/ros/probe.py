@@ -14,6 +14,7 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
+from fot_tracker.display.messages import STATUSES
 from fot_tracker.ros.interfaces import message_class
 
 _DEPTH = 5000
@@ -70,6 +71,18 @@ class Probe:
         return all(one.get_subscription_count() for one in self.publishers.values()) and all(
             self.node.count_publishers(one.topic_name) for one in self.node.subscriptions
         )
+
+    def meet(self, tracker: str = "fot_tracker", give_up: Callable[[], object] = bool) -> bool:
+        """Wait until a tracker hears and answers. Discovery may finish on one side first."""
+        answers: list[Any] = []
+        # This topic needs no input, and its subscription is the last that the tracker learns of.
+        greeting = self.node.create_subscription(
+            message_class(STATUSES), f"{tracker}/conflicts", lambda one: answers.append(one), 1
+        )
+        self.spin(30, until=lambda: (answers and self.connected()) or give_up())
+        self.node.destroy_subscription(greeting)
+        self.spin(0.1)
+        return bool(answers) and self.connected()
 
     def spin(self, seconds: float, until: Callable[[], object] = bool) -> bool:
         """Listen for so long, or until a condition holds. Returns whether it does."""

@@ -50,8 +50,7 @@ class Rig(Probe):
         words = ("-r", f"__ns:={self.namespace}", "--params-file", str(parameters), *arguments)
         self.process = self.stack.enter_context(tracker_process(*words, log=log))
         if connect:
-            self.expect(self.connected)
-            self.spin(0.3)
+            assert self.meet(give_up=self.process.poll), self.log
 
     @property
     def log(self):

@@ -105,7 +105,7 @@ def test_two_partitions_publish_what_one_node_does(rig, model):
     for index in range(2):
         share = ("-p", "partition.count:=2", "-p", f"partition.index:={index}")
         rig.start(
-            parameters,
+            rig.file if index else parameters,
             "-r",
             f"__node:=half{index}",
             "-p",
@@ -113,8 +113,8 @@ def test_two_partitions_publish_what_one_node_does(rig, model):
             *share,
             connect=False,
         )
-        rig.expect(lambda n=index: rig.publishers["boats"].get_subscription_count() > n)
-    rig.start_simulated(parameters)
+    rig.start_simulated(rig.file)
+    assert rig.meet("half0") and rig.meet("half1")
     random = np.random.default_rng(0)
     for step in range(40):
         for boat in range(8):
