@@ -42,7 +42,7 @@ class Seeds:
     covariance: Floats
     """(T, 2d, 2d)."""
     variance: Floats
-    """(T,): of one axis of the position, as a single stamp gives it."""
+    """(T, d): of the position, as a single stamp gives it."""
     residual: Floats
     """(T, K, R)."""
     leverage: Floats
@@ -102,7 +102,7 @@ def find_seeds(
         found & np.isfinite(state).all((1, 2)) & np.isfinite(covariance).all((1, 2)),
         state,
         covariance * unit[:, None] * unit[..., None],
-        diagonal(spread / scale[:, None, None])[:, :2].mean(1) * used.sum(1) + 1e-30,
+        diagonal(spread / scale[:, None, None]) * used.sum(1, keepdims=True) + 1e-30,
         lines.residual[best].reshape(precision.shape),
         leverage.reshape(precision.shape),
         (lines.weight / (weight + 1e-300))[best].reshape(precision.shape),

@@ -35,12 +35,12 @@ class Manner(NamedTuple):
 
 
 MANNERS = {
-    "steady": Manner(0.012, 0, False, 0, 1, 10.7, 1.49, -0.29),
-    "abrupt": Manner(240, 0, False, 0.053, 1, 1.14, 0.0113, 1.14),
-    "accelerating": Manner(0.027, 9.2, False, 0, 1, 2.36, 4.76, 0.90),
-    "holding a turn": Manner(0.081, 0.18, True, 0, 1, 8.6, 1.0, 0),
-    "changing a turn": Manner(0.06, 57, True, 0.26, 1, 2.27, 0.5, 0.28),
-    "noisy": Manner(0.66, 0, False, 0.005, 70, 6.2, 0.054, 0),
+    "steady": Manner(0.012, 0, False, 0, 1, 12, 1.7, -0.31),
+    "abrupt": Manner(340, 0, False, 0.062, 1, 1.2, 0.0081, 1.7),
+    "accelerating": Manner(0.034, 7.9, False, 0, 1, 2.2, 4.5, 1.4),
+    "holding a turn": Manner(0.1, 0.26, True, 0, 1, 9, 1.5, -0.024),
+    "changing a turn": Manner(0.11, 38, True, 0.18, 1, 2.1, 0.67, 0.22),
+    "noisy": Manner(0.5, 0, False, 0.0076, 49, 8.7, 0.028, 0),
 }
 _STEADY, ABRUPT, _ACCELERATING, _HOLDING, _CHANGING, NOISY = range(len(MANNERS))
 TABLE = Manner(*np.array(list(MANNERS.values()), dtype=float).T)
@@ -53,16 +53,16 @@ many stamps in a row it has refused."""
 WEIGHTS = slice(5, 5 + len(MANNERS))
 """The traits end with the probability of each manner."""
 
-FIRST_MEMORY = 5.2
+FIRST_MEMORY = 4.1
 """In gaps between stamps."""
-_PERSISTENCE = 2.6
-_TURN_FORECAST, _OTHER_FORECAST = 13.3, 0.44
+_PERSISTENCE = 3.5
+_TURN_FORECAST, _OTHER_FORECAST = 12.0, 0.2
 """For how many memories an acceleration lasts: between knots, and beyond the last."""
-_ALONG_TRACK = 0.24
+_ALONG_TRACK = 0.34
 """The share of a turning manner's roughness that is left along the track."""
-_TURN_FOLLOWS = 2.5
+_TURN_FOLLOWS = 3.3
 """How much likelier a turn is held after it was changed."""
-_DOUBT = 1.2
+_DOUBT = 0.97
 """A velocity shows a heading once its square is well above this many variances."""
 _ALARM_FACTOR = 10.0
 

@@ -19,12 +19,12 @@ from fot_tracker.fitting.matrices import invert_with_determinant, outer
 from fot_tracker.fitting.observations import Observation, observe
 from fot_tracker.fitting.roughness import AGE, ALARM, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
 
-_TAILS = 16.5
+_TAILS = 21.0
 """Degrees of freedom of the noise within the gate."""
-_YOUTH = 2.7
+_YOUTH = 2.6
 """How much faster a new track adapts its traits."""
-_MEMORY_PACE = 0.1
-_NOISE_GAIN, _NOISE_RETURN = 0.42, 0.014
+_MEMORY_PACE = 0.049
+_NOISE_GAIN, _NOISE_RETURN = 0.59, 0.0072
 _TRAIT_RANGE = np.array([[-80, -25, -3, 0, 0], [80, 25, 12, np.inf, 16]])
 _SHARPEST = 1e-8
 """No row is taken as finer than this share of its predicted variance: rounding would win."""
@@ -135,7 +135,7 @@ class Spline:
         centre += mean[:, 0]
         if self._limits.active:
             self._hold(centre, total)
-        alarmed = 2 * refused.sum(1) >= used[:, 0]
+        alarmed = 2 * refused.sum(1) >= np.maximum(used[:, 0], 1)
         traits = self._adapt(before.traits, prior[:, 0], weights, total, seconds, steps, alarmed)
         return Step(
             Belief(centre, bank, total, traits), weight / (nominal + 1e-300), predicted, cross

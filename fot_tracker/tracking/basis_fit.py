@@ -81,10 +81,13 @@ class BasisFit:
     ) -> tuple[Floats, Floats]:
         return self._read(self._evidence.windows.at(tracks, ends - 1), stamps)
 
-    def at_knots(self, knots: Ints) -> tuple[Floats, Floats, Floats]:
-        return *self._read(knots, self._evidence.windows.knots.stamp[knots]), np.ones(len(knots))
+    def at_knots(self, knots: Ints) -> tuple[Floats, Floats]:
+        return self._read(knots, self._evidence.windows.knots.stamp[knots])
 
-    def span(self, tracks: Ints) -> tuple[Floats, int]:
+    def noisiness(self, knots: Ints) -> Floats:
+        return np.ones(len(knots))
+
+    def tend(self, tracks: Ints) -> tuple[Floats, int]:
         gaps = 60 if isinstance(self._basis, Ellipse) else 5 * self._basis.size
         return (gaps + 0.01) * self._evidence.tracks.gap[tracks], 2
 
@@ -101,7 +104,7 @@ class BasisFit:
     def _in_window(self, tracks: Ints) -> tuple[Ints, Flags]:
         windows, fit = self._evidence.windows, self._evidence.parameters.fit
         knots, real = windows.newest(tracks, fit.max_stamps)
-        length = np.reshape(fit.window or self.span(tracks)[0], (-1, 1))
+        length = np.reshape(fit.window or self.tend(tracks)[0], (-1, 1))
         stamps = windows.knots.stamp[knots]
         real &= stamps[:, -1:] - stamps <= length * SECOND + _ROUNDING
         needed = int(real.any(0).argmax())

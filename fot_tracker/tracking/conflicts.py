@@ -17,7 +17,7 @@ _ZOOMS = 2
 def find_conflicts(fleet: Fleet, now: int) -> list[Conflict]:
     """The pairs that will come within the set distance, soonest first."""
     settings, known = fleet.evidence.parameters.conflicts, fleet.tracks
-    tracks = known.placed()
+    tracks = known.published(now)
     tracks = tracks[fleet.windows.end[tracks] >= 3]  # Fewer stamps show no velocity.
     if not settings.distance or len(tracks) < 2:
         return []

@@ -68,8 +68,11 @@ class Fit(Protocol):
         scales the allowance for manoeuvres that have not happened yet.
         """
 
-    def at_knots(self, knots: Ints) -> tuple[Floats, Floats, Floats]:
-        """`evaluate` at the knots' own stamps, and the factor on their sensors' variance."""
+    def at_knots(self, knots: Ints) -> tuple[Floats, Floats]:
+        """`evaluate` at the knots' own stamps."""
 
-    def span(self, tracks: Ints) -> tuple[Floats, int]:
-        """The seconds and the number of stamps that a window needs, if none is set."""
+    def noisiness(self, knots: Ints) -> Floats:
+        """The factor on their sensors' variance that these knots' targets have shown."""
+
+    def tend(self, tracks: Ints) -> tuple[Floats, int]:
+        """Called every few stamps. Returns the seconds and stamps that the windows need."""

@@ -10,15 +10,21 @@ from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.fitting.bases import Basis, Ellipse, Polynomial
 from fot_tracker.fitting.cold_start import mirrored
 from fot_tracker.fitting.matrices import diagonal, outer
-from fot_tracker.stamps import SECOND
+from fot_tracker.parameters.sections import Constraints
+from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.basis_fit import BasisFit
+from fot_tracker.tracking.caution import Caution
 from fot_tracker.tracking.fit import Evidence, Fit
 from fot_tracker.tracking.seeding import seed
 from fot_tracker.tracking.spline_fit import SplineFit
+from fot_tracker.tracking.stacked_fit import StackedFit
 from fot_tracker.tracking.tracks import FREE, SEEKING, SETTLED, YOUNG
 
 _MOST_REPEATS = 10
 """A moving target's fix may be repeated this often before the target is taken to have stopped."""
+_FLAT, _STACKED, _SPATIAL = range(3)
+_SHAPES = np.array([_FLAT, _STACKED, _FLAT, _SPATIAL])
+"""The fit that each combination of a track's needs takes."""
 _NEVER = np.iinfo(np.int64).min
 
 
@@ -30,19 +36,20 @@ class Fleet:
         self.evidence, self.tracks, self.windows = evidence, evidence.tracks, evidence.windows
         self._basis, self._before_change = basis, before_change
         self._fits: dict[int, Fit] = {}
-        self._axes: set[int] = set()
+        self._shapes: list[int] = []
+        self.caution = Caution(evidence)
         self.unreviewed: list[tuple[Ints, Ints]] = []
         """Tracks and knots that have new rows."""
 
     def fits(self, tracks: Ints) -> Iterator[tuple[Fit, Flags | slice]]:
         """Each fit, with the selection of these tracks that belongs to it."""
-        for axes in self._axes if len(tracks) else ():
-            if axes not in self._fits:
-                self._fits[axes] = self._new_fit(axes)
-            if len(self._axes) == 1:
-                yield self._fits[axes], slice(None)
-            elif (own := self.tracks.axes[tracks] == axes).any():
-                yield self._fits[axes], own
+        for shape in self._shapes if len(tracks) else ():
+            if shape not in self._fits:
+                self._fits[shape] = self._new_fit(shape)
+            if len(self._shapes) == 1:
+                yield self._fits[shape], slice(None)
+            elif (own := _SHAPES[self.tracks.needs[tracks]] == shape).any():
+                yield self._fits[shape], own
 
     def open(self, names: Sequence[str], stamp: int) -> Ints:
         """New tracks with empty windows."""
@@ -50,11 +57,10 @@ class Fleet:
         self.tracks.clear(tracks)
         self.tracks.slots.update(zip(names, tracks.tolist(), strict=True))
         self.tracks.name[tracks], self.tracks.stage[tracks] = names, SEEKING
-        self.tracks.axes[tracks] = axes = self.evidence.parameters.world.dimensions or 2
+        self.tracks.shown[tracks] = LATEST
         self.tracks.born[tracks], self.tracks.place[tracks] = stamp, np.nan
         self.tracks.newest[tracks] = self.tracks.issued[tracks] = _NEVER
         self.windows.open(tracks)
-        self._axes.add(axes)
         return tracks
 
     def close(self, tracks: Ints) -> None:
@@ -65,6 +71,23 @@ class Fleet:
         self.tracks.stage[tracks] = FREE
         self.tracks.give_back(tracks)
 
+    def exchange(self, named: int, unnamed: int) -> None:
+        """Swap two tracks' identities, and give the named one's newest rows to its new window."""
+        self._before_change()
+        known, windows, pair = self.tracks, self.windows, [named, unnamed]
+        for column in (known.name, known.unnamed, known.shown, known.timeout, known.issued):
+            column[pair] = column[pair[::-1]]
+        known.slots.update(zip(known.name[pair], pair, strict=True))
+        head = windows.heads(np.array([named]))
+        stamp, rows = int(windows.knots.stamp[head[0]]), windows.knots.rows[head]
+        self.add(np.array([unnamed]), stamp, rows, known.needs[[named]], np.full(1, np.nan))
+
+    def noisiness(self, tracks: Ints) -> Floats:
+        factor = np.ones(len(tracks))
+        for fit, own in self.fits(tracks):
+            factor[own] = fit.noisiness(self.windows.heads(tracks[own]))
+        return factor
+
     def trim(self, tracks: Ints, first: Ints) -> None:
         """Let the windows begin at these places."""
         unplaced = (self.tracks.stage[tracks] == SEEKING).repeat(first - self.windows.first[tracks])
@@ -72,21 +95,16 @@ class Fleet:
         unused = knots[self.windows.knots.reviewed[knots] == 0]
         self.evidence.ledger.reject_rows(self.windows.knots.rows[unused], "unobservable")
 
-    def add(self, tracks: Ints, stamp: int, rows: Floats, vertical: Flags, place: Floats) -> bool:
+    def add(self, tracks: Ints, stamp: int, rows: Floats, needs: Ints, place: Floats) -> bool:
         """Take one stamp's rows (T, R, ROW_WIDTH). Returns whether anything unusual happened."""
         known = self.tracks
         usual = (known.newest[tracks] < stamp) & (known.stage[tracks] == SETTLED)
-        usual &= (known.place[tracks] != place) & (known.axes[tracks] >= 2 + vertical)
+        usual &= (known.place[tracks] != place) & (needs <= known.needs[tracks] & needs)
         if usual.all():
             known.place[tracks], known.repeats[tracks] = place, 0
             self._extend(tracks, self.windows.heads(tracks), self._append(tracks, stamp, rows))
             return False
-        lifted = vertical & (known.axes[tracks] == 2)
-        if lifted.any():
-            self._before_change()
-            known.axes[tracks[lifted]], known.stage[tracks[lifted]] = 3, SEEKING
-            known.due[tracks[lifted]] = 0
-            self._axes.add(3)
+        self._reshape(tracks, known.needs[tracks] | needs)
         late = known.newest[tracks] >= stamp
         if late.any():
             self._insert(tracks[late], stamp, rows[late])
@@ -157,11 +175,26 @@ class Fleet:
             covariance[own, :, :axes, :, :axes] = spread.reshape(-1, 2, axes, 2, axes)
         return mean, covariance.reshape(-1, 6, 6)
 
-    def _new_fit(self, axes: int) -> Fit:
+    def _new_fit(self, shape: int) -> Fit:
         fit = self.evidence.parameters.fit
         bases: dict[str, Basis] = {"polynomial": Polynomial(fit.degree), "ellipse": Ellipse()}
         basis = self._basis or bases.get(fit.model)
-        return BasisFit(self.evidence, axes, basis) if basis else SplineFit(self.evidence, axes)
+        axes = 2 if shape == _FLAT else 3
+        if basis:
+            return BasisFit(self.evidence, axes, basis)
+        if shape == _STACKED and self.evidence.parameters.constraints == Constraints():
+            return StackedFit(self.evidence)
+        return SplineFit(self.evidence, axes)
+
+    def _reshape(self, tracks: Ints, needs: Ints) -> None:
+        """A track whose data now needs another kind of fit is seeded again."""
+        known, shapes = self.tracks, _SHAPES[needs]
+        changed = tracks[(shapes != _SHAPES[known.needs[tracks]]) & (known.stage[tracks] >= YOUNG)]
+        if len(changed):
+            self._before_change()
+            known.stage[changed], known.due[changed] = SEEKING, 0
+        known.needs[tracks] = needs
+        self._shapes = sorted({*self._shapes, *shapes.tolist()})
 
     def _due_for_seed(self, tracks: Ints) -> Flags:
         known = self.tracks

@@ -58,6 +58,9 @@ class Ledger:
                 self.notes.append(Counter())
         return self.numbers[sensor]
 
+    def name(self, sensor: int) -> str:
+        return list(self.numbers)[sensor]
+
     def accept(self, sensors: Ints) -> None:
         for sensor, count in _tally(sensors):
             self.used[sensor] += count

@@ -38,6 +38,7 @@ class Noise(Columns):
         """What the fits use."""
         self._own = np.zeros(0)
         """What the channel's residuals say, before borrowing."""
+        self._least = np.zeros(0)
         self._freedom = np.zeros(0)
         self._experience = np.zeros(0)
         self._declared = np.zeros(0)
@@ -68,6 +69,14 @@ class Noise(Columns):
 
     def is_novice(self, channels: Ints) -> bool:
         return bool((self._experience[channels] < _NOVICE).any())
+
+    def is_known(self, channels: Ints) -> bool:
+        return bool((self._experience[channels] >= _NOVICE / 4).all())
+
+    def at_least(self, channels: Ints, variance: float) -> None:
+        """The fits must give these channels no more weight than this, whatever they learn."""
+        self._least[channels] = variance
+        self.variance[channels] = np.maximum(self._own[channels], variance)
 
     def suggest(self, channel: int, variance: float) -> None:
         """Replace the first guess of a channel that has no residuals yet."""
@@ -162,4 +171,4 @@ class Noise(Columns):
             alike = np.exp(-0.5 * (np.log(own / own[:, None]) / _ALIKE) ** 2)
             alike *= known % CHANNELS == known[:, None] % CHANNELS
             own = np.sqrt(own * (alike @ own) / alike.sum(1))
-        self.variance[known] = own
+        self.variance[known] = np.maximum(own, self._least[known])

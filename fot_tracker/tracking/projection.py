@@ -15,6 +15,7 @@ from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.ledger import Ledger
 from fot_tracker.tracking.screening import Screen
+from fot_tracker.tracking.tracks import VERTICAL
 
 _AT_ONCE = 1024
 
@@ -37,7 +38,7 @@ def project_to_positions(
     if not runs:
         return Measurements.join([])
     rows = np.concatenate([run.rows for run in runs])
-    axes = 3 if any(run.vertical.any() for run in runs) else 2
+    axes = 3 if any((run.needs & VERTICAL).any() for run in runs) else 2
     limits, height = Limits(settings.constraints, axes), settings.world.height
     found, position = _project(rows, limits, height)
     if debias:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Ints
+from fot_tracker.arrays import Ints
 from fot_tracker.estimates import NO_STATES, Conflict, Estimates, States
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.conflicts import find_conflicts
@@ -70,12 +70,9 @@ class Readout:
         """The states at any stamps, finite or not."""
         if not len(tracks):
             return NO_STATES
-        mean, covariance = self._fleet.states(tracks, ends, stamps, self._caution(tracks))
+        mean, covariance = self._fleet.states(tracks, ends, stamps, self._fleet.caution.of(tracks))
         names = self._fleet.tracks.name[tracks]
         return States(names, stamps, issued, mean[:, 0], mean[:, 1], mean[:, 2], covariance)
-
-    def _caution(self, tracks: Ints) -> Floats:
-        return np.exp(self._fleet.tracks.caution[tracks])
 
     def _compute(self, tracks: Ints, ends: Ints, issued: Ints) -> None:
         output, wanted = self._fleet.evidence.parameters.output, self._wanted()

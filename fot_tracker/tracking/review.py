@@ -36,7 +36,7 @@ def review_knots(
         spoiled = leading(rows) & (same & refused[:, None]).any(2)
         evidence.ledger.reject(sensor_of(channels_of(rows[spoiled])), "outlier")
 
-    state, covariance, factor = fit.at_knots(knots)
+    (state, covariance), factor = fit.at_knots(knots), fit.noisiness(knots)
     seen = observe(rows, state[:, 0], state[:, 1], evidence.parameters.world.height)
     size, axes = seen.slope.shape[-1], state.shape[2]
     covariance, weight = covariance[:, :size, :size], precision * trust / factor[:, None]

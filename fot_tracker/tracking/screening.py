@@ -14,9 +14,9 @@ from fot_tracker.parameters import Parameters
 from fot_tracker.parameters.sections import Numbers
 from fot_tracker.stamps import LATEST
 from fot_tracker.tracking.ledger import MAX_SENSORS, Ledger, channel
+from fot_tracker.tracking.tracks import COUPLED, VERTICAL
 from fot_tracker.tracking.windows import MAX_ROWS
 
-UNNAMED_PREFIX = "#"
 _LARGEST = 1e12
 _KINDS = np.array([row.PROJECTION] * 3 + list(range(RANGE, 7)))
 _QUANTITY_OF_CHANNEL = np.array([X, X, *range(Z, 7)])
@@ -34,8 +34,8 @@ class Run:
     """Of the named entries."""
     rows: Floats
     """(entries, R, ROW_WIDTH)."""
-    vertical: Flags
-    """Whether the entry says something of a height."""
+    needs: Ints
+    """VERTICAL and COUPLED, as bits."""
     place: Floats
     """A fingerprint of the entry's x and y, to notice a repeated fix; NaN if it has none."""
 
@@ -210,14 +210,16 @@ class Screen:
         alone = np.diff(firsts, append=len(order)) == 1
         fixes = alone & (entries[:, 0, row.KIND] == row.PROJECTION)
         place = np.where(fixes, _fingerprint(entries[:, :2, row.VALUE]), np.nan)
-        vertical = np.logical_or.reduceat(vertical[order], firsts)
+        rises = entries[..., row.ANCHOR][..., 2]
+        coupled = (entries[..., row.KIND].any(1)) | ((rises != 0) & (rises != 1)).any(1)
+        needs = VERTICAL * np.logical_or.reduceat(vertical[order], firsts) + COUPLED * coupled
         leader = order[firsts]
         starts = np.flatnonzero(np.diff(run[leader], prepend=-1))
         named = np.add.reduceat(target[leader] != "", starts, dtype=np.int64).tolist()
         names, bounds = target[leader].tolist(), [*starts.tolist(), len(leader)]
         heads = zip(stamp[leader[starts]].tolist(), sensor[leader[starts]].tolist(), strict=True)
         return [
-            Run(time, source, names[a : a + count], entries[a:b], vertical[a:b], place[a:b])
+            Run(time, source, names[a : a + count], entries[a:b], needs[a:b], place[a:b])
             for (time, source), count, a, b in zip(heads, named, bounds, bounds[1:], strict=False)
         ]
 

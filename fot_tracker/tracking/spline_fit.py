@@ -8,7 +8,8 @@ from fot_tracker.arrays import Floats, Ints
 from fot_tracker.fitting.cold_start import Seeds
 from fot_tracker.fitting.limits import Limits
 from fot_tracker.fitting.matrices import diagonal, sandwich
-from fot_tracker.fitting.roughness import MANNERS, MEMORY, NOISE, WEIGHTS
+from fot_tracker.fitting.observations import ANCHOR
+from fot_tracker.fitting.roughness import AGE, LEVEL, MANNERS, MEMORY, NOISE, WEIGHTS
 from fot_tracker.fitting.smoothing import (
     Gaussians,
     backward_link,
@@ -19,6 +20,7 @@ from fot_tracker.fitting.smoothing import (
 from fot_tracker.fitting.spline import Belief, Spline, gaussian
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence
+from fot_tracker.tracking.ledger import channels_of
 from fot_tracker.tracking.table import Columns
 from fot_tracker.tracking.windows import NO_KNOT
 
@@ -26,6 +28,8 @@ _BLOCK = 128
 """Targets in one step of the elimination: few enough to stay in the processor's cache."""
 _LINKS_AT_ONCE = 2048
 _WINDOW_MEMORIES, _WINDOW_STAMPS = 6, 24
+_BORROWED, _GROWN = slice(LEVEL, MEMORY + 1), 3.0
+"""A new track takes these traits from those that have lived this many memories."""
 _SEED_DOUBT = 4.0
 """The seed was fitted to the same rows, so it counts for this much less than one stamp."""
 
@@ -54,8 +58,12 @@ class _Knots(Columns):
 
 
 class SplineFit:
-    def __init__(self, evidence: Evidence, axes: int) -> None:
-        self._evidence, self._axes = evidence, axes
+    def __init__(self, evidence: Evidence, axes: int, part: slice | None = None) -> None:
+        """With `part`, it fits only those of the world's axes, from the rows along them."""
+        self._evidence, self._axes, self._part = evidence, axes, part
+        self._own = part or slice(axes)
+        self._typical: dict[int, Floats] = {}
+        """By channel, the level and memory of the tracks that it measures."""
         self.limits = Limits(evidence.parameters.constraints, axes)
         self._spline = Spline(self.limits, evidence.parameters.world.height, evidence.gate)
         self._knots = _Knots(3 * axes + 1)
@@ -66,8 +74,15 @@ class SplineFit:
         windows, gap = self._evidence.windows, self._evidence.tracks.gap[tracks]
         first = windows.first[tracks]
         count = (windows.end[tracks] - first)[:, None, None]
-        prior = seeds.covariance * (_SEED_DOUBT * count)
-        belief = self._spline.begin(seeds.state, prior, seeds.variance, gap)
+        own, size = self._own, seeds.state.shape[2]
+        covariance = seeds.covariance.reshape(-1, 2, size, 2, size)[:, :, own, :, own]
+        prior = covariance.reshape(len(tracks), 2 * self._axes, -1) * (_SEED_DOUBT * count)
+        variance = seeds.variance[:, own][:, :2].mean(1)
+        belief = self._spline.begin(seeds.state[..., own], prior, variance, gap)
+        for index, channel in enumerate(self._channels(tracks).tolist() if self._typical else ()):
+            belief.traits[index, _BORROWED] = self._typical.get(
+                channel, belief.traits[index, _BORROWED]
+            )
         self._advance(belief, np.zeros(len(tracks)), windows.at(tracks, first))
         self.revise(tracks, first + 1)
 
@@ -107,13 +122,25 @@ class SplineFit:
                     )
         return self._published(mean, covariance)
 
-    def at_knots(self, knots: Ints) -> tuple[Floats, Floats, Floats]:
-        factor = np.exp(self._knots.traits[knots, NOISE])
-        return *self._published(*self._knots.gaussian(knots)), factor
+    def at_knots(self, knots: Ints) -> tuple[Floats, Floats]:
+        return self._published(*self._knots.gaussian(knots))
 
-    def span(self, tracks: Ints) -> tuple[Floats, int]:
-        memory = np.exp(self._knots.traits[self._evidence.windows.heads(tracks), MEMORY])
-        return _WINDOW_MEMORIES * np.nan_to_num(memory), _WINDOW_STAMPS
+    def noisiness(self, knots: Ints) -> Floats:
+        return np.exp(self._knots.traits[knots, NOISE])
+
+    def tend(self, tracks: Ints) -> tuple[Floats, int]:
+        traits = self._knots.traits[self._evidence.windows.heads(tracks)]
+        channels = self._channels(tracks)
+        grown = (traits[:, AGE] > _GROWN) & np.isfinite(traits).all(1)
+        for channel in set(channels[grown].tolist()):
+            shown = traits[grown & (channels == channel), _BORROWED]
+            typical = self._typical.setdefault(channel, shown.mean(0))
+            typical += (shown.mean(0) - typical) * (1 - 0.95 ** len(shown))
+        return _WINDOW_MEMORIES * np.nan_to_num(np.exp(traits[:, MEMORY])), _WINDOW_STAMPS
+
+    def _channels(self, tracks: Ints) -> Ints:
+        windows = self._evidence.windows
+        return channels_of(windows.knots.rows[windows.heads(tracks), 0])
 
     def _published(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         moving = 2 * self._axes
@@ -124,6 +151,9 @@ class SplineFit:
         stored.reserve(evidence.windows.knots.capacity)
         rows, precision = evidence.rows(added)
         jitter = evidence.noise.jitter(rows) if evidence.noise.jittery else None
+        if self._part:
+            rows[..., ANCHOR][..., : self._axes] = along = rows[..., ANCHOR][..., self._part].copy()
+            precision *= along.any(2)
         step = self._spline.advance(before, seconds, rows, precision, jitter)
         stored.centre[added], stored.bank[added], stored.total[added], stored.traits[added] = (
             step.belief
@@ -133,7 +163,10 @@ class SplineFit:
             step.predicted,
             False,
         )
-        evidence.windows.knots.trust[added] = step.trust
+        trust = evidence.windows.knots.trust
+        trust[added] = (
+            np.where(precision > 0, step.trust, trust[added]) if self._part else step.trust
+        )
 
     def _matrices(self, heads: Ints, seconds: Floats) -> tuple[Floats, Floats]:
         roughness, (centre, bank, total, traits) = self._spline.roughness, self._knots.belief(heads)
@@ -156,7 +189,7 @@ class SplineFit:
             when = (stamps - self._evidence.windows.knots.stamp[head]) / SECOND
             if (coming := when >= 0).any():
                 own = heads == head
-                route = when[coming], positions[coming, : self._axes], weights[coming]
+                route = when[coming], positions[coming, self._own], weights[coming]
                 states[0][own], states[1][own] = self._via(head, ahead[own], route)
 
     def _via(self, head: int, ahead: Floats, route: tuple[Floats, Floats, Floats]) -> Gaussians:

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,7 +30,10 @@ from fot_tracker.tracking.tracks import YOUNG, Knowledge, Tracks
 from fot_tracker.tracking.upkeep import Upkeep
 from fot_tracker.tracking.windows import Windows
 
-_OVERDUE_GAPS = 3
+if TYPE_CHECKING:
+    from fot_tracker.tracking.association.associator import Associator
+
+_OVERDUE_GAPS = 1.5
 
 
 class Tracker:
@@ -50,6 +54,7 @@ class Tracker:
         self.wanted = {"filtered", "smoothed", "forecast", "conflicts"}
         """A stream that is not in this set comes back empty, and costs nothing."""
         self._readout = Readout()
+        self._new_names = (f"#{number}" for number in itertools.count(1))
         self._chronology = Chronology(self._ledger)
         self._begin(Parameters.of(parameters))
 
@@ -91,6 +96,8 @@ class Tracker:
                 self._pass_to(self._chronology.now + 1)
             self._readout.flush()
             self._upkeep.count()
+            if self._association:
+                self._association.finish()
             return self._readout.collect()
 
     def reset(self) -> None:
@@ -135,7 +142,7 @@ class Tracker:
     def tracks(self) -> list[TrackStatus]:
         """The tracks that are being published."""
         known, windows = self._fleet.tracks, self._fleet.windows
-        tracks = known.placed()
+        tracks = known.published(self._time)
         overdue = self._time - known.heard[tracks] > _OVERDUE_GAPS * SECOND * known.gap[tracks]
         oldest = windows.knots.stamp[windows.at(tracks, windows.first[tracks])]
         columns = known.name[tracks], overdue, oldest, known.newest[tracks]
@@ -149,6 +156,7 @@ class Tracker:
     def sensors(self) -> dict[str, SensorStatus]:
         """Counts and learned values by sensor."""
         ledger, evidence = self._ledger, self._evidence
+        habits = self._association.habits if self._association else {}
         return {
             name: SensorStatus(
                 ledger.used[number],
@@ -156,6 +164,7 @@ class Tracker:
                 dict(ledger.notes[number]),
                 evidence.noise.report(number),
                 evidence.bias.report(number),
+                habits[number].clutter if number in habits else None,
             )
             for name, number in ledger.numbers.items()
         }
@@ -178,6 +187,7 @@ class Tracker:
         self._fleet = Fleet(self._evidence, self._basis, self._readout.flush)
         self._upkeep = Upkeep(self._fleet, self._report)
         self._readout.attach(self._fleet, lambda: self.wanted)
+        self._association: Associator | None = None
         self._time = 0
         self._ticked: int | None = None
         """All ticks before this stamp have been issued."""
@@ -190,19 +200,10 @@ class Tracker:
         self._pass_to(run.stamp)
         self._evidence.noise.admit(len(self._ledger.used))
         known, named = self._fleet.tracks, len(run.names)
-        rows, vertical, place = run.rows[:named], run.vertical[:named], run.place[:named]
-        try:
-            tracks = np.array([known.slots[name] for name in run.names], np.int64)
-        except KeyError:
-            tracks = self._open(run)
-            self._ledger.reject_rows(rows[tracks < 0], "too_many_tracks")
-            rows, vertical, place, tracks = (
-                a[tracks >= 0] for a in (rows, vertical, place, tracks)
-            )
-        if not len(tracks):
-            return
-        unusual = self._fleet.add(tracks, run.stamp, rows, vertical, place)
-        due = self._upkeep.heard(tracks, run.sensor, self._time, unusual)
+        tracks, unusual = self._take_named(run) if named else (np.zeros(0, np.int64), True)
+        if named < len(run.rows):
+            hit = self._associator.take(run.stamp, run.rows[named:], run.needs[named:], self._time)
+            tracks, unusual = np.union1d(tracks, hit), True
         if not self.parameters.output.rate:
             if unusual:
                 tracks = tracks[
@@ -210,9 +211,33 @@ class Tracker:
                 ]
             self._readout.order(tracks[known.issued[tracks] < run.stamp], run.stamp)
             self._readout.look_out(self._time)
-        if due:
+        if self._upkeep.is_due(len(run.rows)):
             self._readout.flush()
             self._upkeep.review()
+
+    def _take_named(self, run: Run) -> tuple[Ints, bool]:
+        slots, named = self._fleet.tracks.slots, len(run.names)
+        rows, needs, place = run.rows[:named], run.needs[:named], run.place[:named]
+        try:
+            tracks = np.array([slots[name] for name in run.names], np.int64)
+        except KeyError:
+            tracks = self._open(run)
+            self._ledger.reject_rows(rows[tracks < 0], "too_many_tracks")
+            rows, needs, place, tracks = (a[tracks >= 0] for a in (rows, needs, place, tracks))
+            if not len(tracks):
+                return tracks, True
+        unusual = self._fleet.add(tracks, run.stamp, rows, needs, place)
+        self._upkeep.heard(tracks, run.sensor, self._time, unusual)
+        return tracks, unusual
+
+    @property
+    def _associator(self) -> Associator:
+        if self._association is None:
+            # It needs SciPy, which takes longer to import than a short replay takes to run.
+            from fot_tracker.tracking.association.associator import Associator
+
+            self._association = Associator(self._fleet, self._upkeep, self._new_names)
+        return self._association
 
     def _open(self, run: Run) -> Ints:
         """The slots of the run's targets, some of them new; -1 for those beyond the limit."""
@@ -231,7 +256,7 @@ class Tracker:
         if rate := self.parameters.output.rate:
             for tick in _ticks(self._ticked, stamp, rate):
                 self._end_silent(tick)
-                tracks = self._fleet.tracks.placed()
+                tracks = self._fleet.tracks.published(tick)
                 if not len(tracks):
                     break
                 self._readout.order(tracks[self._fleet.tracks.issued[tracks] < tick], tick)

@@ -14,6 +14,8 @@ from fot_tracker.tracking.table import Table
 
 FREE, SEEKING, YOUNG, SETTLED = range(4)
 """A track is SEEKING until its data can place it, then YOUNG while it is seeded anew."""
+VERTICAL, COUPLED = 1, 2
+"""What a track's data needs of its fit: a height, and one that is fitted along with x and y."""
 MAX_WAYPOINTS = 64
 """Of one target. A further one pushes the oldest out."""
 
@@ -24,7 +26,11 @@ class Tracks(Table):
         self.slots: dict[str, int] = {}
         self.name = np.zeros(0, object)
         self.stage = np.zeros(0, np.int8)
-        self.axes = np.zeros(0, np.int8)
+        self.needs = np.zeros(0, np.int64)
+        self.unnamed = np.zeros(0, bool)
+        self.shown = np.zeros(0, np.int64)
+        """The stream's time after which it is no longer published, unless it is seen again."""
+        self.reconsidered = np.zeros(0, np.int64)
         self.born = np.zeros(0, np.int64)
         self.newest = np.zeros(0, np.int64)
         self.issued = np.zeros(0, np.int64)
@@ -54,6 +60,11 @@ class Tracks(Table):
         """The tracks that have a fit."""
         live = self.live()
         return live[self.stage[live] >= YOUNG]
+
+    def published(self, now: int) -> Ints:
+        """The confirmed and the coasting tracks."""
+        placed = self.placed()
+        return placed[self.shown[placed] >= now]
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _STAMPS_A_TENDING = 8
 _SILENT_GAPS = 30
 _UNKNOWN_GAP = 20.0
 """Seconds; stands in until a sensor has reported one target twice."""
+_LONGEST = 1e8
 _SEEKING_STAMPS = 256
 """Data that cannot place its target yet is kept this long, in case the geometry improves."""
 _LATENESS_MEMORY = 0.98
@@ -41,8 +42,8 @@ class Upkeep:
         self._sensors = 0
         self._next_end = -LATEST
 
-    def heard(self, tracks: Ints, sensor: int, now: int, unusual: bool) -> bool:
-        """Note that these tracks had data. Returns whether a review is due."""
+    def heard(self, tracks: Ints, sensor: int, now: int, unusual: bool) -> None:
+        """Note that these named tracks had data."""
         known = self._fleet.tracks
         known.heard[tracks] = now
         if unusual:
@@ -50,7 +51,20 @@ class Upkeep:
             self._set_timeouts(tracks[known.stage[tracks] < SETTLED], sensor)
         if sensor >= self._sensors:
             self._sensors, self._patience = sensor + 1, 1
-        self._knots += len(tracks)
+
+    def sustain(self, tracks: Ints, now: int, shown: float, alive: float) -> None:
+        """These unnamed tracks are published, and live, for at least so many seconds more."""
+        known, given = self._fleet.tracks, self._evidence.parameters.tracks.timeout
+        shown, alive = (now + int(min(given or s, _LONGEST) * SECOND) for s in (shown, alive))
+        new = known.timeout[tracks] == 0
+        ends = np.where(new, alive, np.maximum(known.heard[tracks] + known.timeout[tracks], alive))
+        known.shown[tracks] = np.where(new, shown, np.maximum(known.shown[tracks], shown))
+        known.heard[tracks], known.timeout[tracks] = now, ends - now
+        self._next_end = min(self._next_end, alive)
+
+    def is_due(self, knots: int) -> bool:
+        """Whether to review, now that so many more knots have come."""
+        self._knots += knots
         return self._knots >= self._patience
 
     def review(self) -> None:
@@ -139,12 +153,14 @@ class Upkeep:
         np.maximum.at(self._revisit, sensors, known.gap[tracks])
         self._set_timeouts(tracks, MAX_SENSORS)
 
-        seconds, least = fit.span(tracks)
+        seconds, least = fit.tend(tracks)
         known.lateness[tracks] *= _LATENESS_MEMORY
         seconds = np.maximum(seconds, 1.5 * np.maximum(settings.output.lag, known.lateness[tracks]))
         if settings.fit.window:
             seconds, least = np.full(len(tracks), settings.fit.window), 2
-        inside = (real & (stamps[:, -1:] - stamps <= seconds[:, None] * (SECOND + 1000))).sum(1)
+        ages = np.where(real, (stamps[:, -1:] - stamps) / SECOND, np.nan)
+        self._fleet.caution.check(fit, tracks, knots, ages)
+        inside = (ages <= seconds[:, None] + 1e-6).sum(1)
         # One more knot is kept, so that late data at the window's edge has one to follow.
         keep = np.minimum(np.maximum(inside + 1, least), settings.fit.max_stamps)
         self._fleet.trim(tracks, np.maximum(first, end - keep))
@@ -156,16 +172,16 @@ class Upkeep:
         known.studied[tracks[enough]] = windows.end[tracks[enough]]
 
     def _set_timeouts(self, tracks: Ints, sensor: int) -> None:
-        if not len(tracks):
-            return
         known, windows = self._fleet.tracks, self._fleet.windows
+        if not len(tracks := tracks[~known.unnamed[tracks]]):
+            return
         gap = known.gap[tracks]
         if sensor < MAX_SENSORS:  # A few stamps say less than the sensor's other targets do.
             usual = self._revisit[sensor] or _UNKNOWN_GAP
             few = windows.end[tracks] < 5
             gap = np.where(few, np.maximum(gap * (windows.end[tracks] > 1), usual), gap)
         seconds = self._evidence.parameters.tracks.timeout or _SILENT_GAPS * gap
-        known.timeout[tracks] = np.minimum(seconds, 1e8) * SECOND
+        known.timeout[tracks] = np.minimum(seconds, _LONGEST) * SECOND
         self._next_end = min(
             self._next_end, int((known.heard[tracks] + known.timeout[tracks]).min())
         )

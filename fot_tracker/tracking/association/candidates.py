@@ -1,0 +1,155 @@
+"""Tentative tracks: cheap straight lines, each scored against the chance that it is clutter."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.association.habits import Habits
+from fot_tracker.tracking.association.matching import assign, log_density, neighbours
+from fot_tracker.tracking.association.scans import Scan
+from fot_tracker.tracking.ledger import Ledger
+from fot_tracker.tracking.table import Table
+
+_CONFIRMED, _HOPELESS = 8.0, -4.0
+"""Log odds against clutter, counted from the first detection."""
+_LEAST_HITS, _MOST_HITS = 3, 32
+_HULL = 3.0
+"""Returns within this many deviations of each other are one target's."""
+_TAILS_OF_SPEED, _TAILS = 2.0, 6.0
+_AGILITY = 0.05
+"""The share of its speed by which a candidate's velocity may change in a scan."""
+
+
+class Hit(NamedTuple):
+    stamp: int
+    sensor: int
+    rows: Floats
+    needs: int
+
+
+class Candidates(Table):
+    def __init__(self, ledger: Ledger, most: int) -> None:
+        super().__init__()
+        self._ledger, self._most = ledger, most
+        self._hits: dict[int, list[Hit]] = {}
+        self.stamp = np.zeros(0, np.int64)
+        self.state = np.zeros((0, 2, 2))
+        """Position and velocity, in x and y."""
+        self.covariance = np.zeros((0, 2, 2))
+        """Of position and velocity, the same on both axes."""
+        self.score = np.zeros(0)
+        self.decay = np.zeros(0)
+        """What the score loses for each second of silence."""
+        self.count = np.zeros(0, np.int64)
+        self.speed = 0.0
+        """Of a typical target."""
+
+    def update(
+        self, scan: Scan, variance: Floats, density: Floats, habits: Habits, decide: bool
+    ) -> list[list[Hit]]:
+        """Take the detections that no track wanted. Returns the confirmed candidates', if asked to `decide`."""
+        live = np.fromiter(self._hits, np.int64, len(self._hits))
+        silence = np.maximum((scan.stamp - self.stamp[live]) / SECOND - habits.period, 0)
+        hopeless = np.minimum(self.score[live], 2) - self.decay[live] * silence < _HOPELESS
+        self._discard(live[hopeless])
+        leader = _hulls(scan.points[:, :2], _HULL * np.sqrt(variance))
+        heads = np.flatnonzero(leader == np.arange(len(scan)))
+        size = np.bincount(leader)[heads, None]
+        points = (
+            np.stack([np.bincount(leader, axis)[heads] for axis in scan.points.T[:2]], 1) / size
+        )
+        owner = self._continue(
+            live[~hopeless], scan.stamp, points, variance[heads], density[heads], habits
+        )
+        habits.strayed(points[owner < 0])
+        new = np.flatnonzero(owner < 0)[: max(self._most - len(self._hits), 0)]
+        owner[new] = self._open(scan.stamp, points[new], variance[heads[new]], habits)
+        self.decay[owner[owner >= 0]] = -np.log(1 - habits.detection) / (habits.period or 1.0)
+        owners = owner[np.searchsorted(heads, leader)]
+        self._ledger.reject_rows(scan.rows[owners < 0], "too_many_tracks")
+        for index in np.flatnonzero(owners >= 0).tolist():
+            hit = Hit(scan.stamp, scan.sensor, scan.rows[index].copy(), int(scan.needs[index]))
+            self._hits[int(owners[index])].append(hit)
+        owner = owner[owner >= 0]
+        sure = (self.score[owner] > _CONFIRMED) & (self.count[owner] >= _LEAST_HITS) & decide
+        self._discard(owner[~sure & (self.count[owner] >= _MOST_HITS)])
+        return self._release(owner[sure])
+
+    def discard_all(self) -> None:
+        self._discard(np.fromiter(self._hits, np.int64, len(self._hits)))
+
+    def _continue(
+        self,
+        live: Ints,
+        stamp: int,
+        points: Floats,
+        variance: Floats,
+        density: Floats,
+        habits: Habits,
+    ) -> Ints:
+        """Extend candidates by points. Returns each point's candidate, or -1."""
+        seconds = (stamp - self.stamp[live]) / SECOND
+        step = np.eye(2) + seconds[:, None, None] * np.eye(2, k=1)
+        state = step @ self.state[live]
+        covariance = step @ self.covariance[live] @ step.swapaxes(1, 2)
+        swerve = _AGILITY**2 * (state[:, 1] ** 2).sum(1) * np.abs(seconds) / (habits.period or 1.0)
+        covariance += swerve[:, None, None] * step[:, :, 1:] * step[:, None, :, 1]
+        which, point = neighbours(state[:, 0], points)
+        miss, spread = points[point] - state[which, 0], covariance[which, 0, 0] + variance[point]
+        squared, second = (miss**2).sum(1) / spread, self.count[live[which]] == 1
+        gain = log_density(squared, spread, np.where(second, _TAILS_OF_SPEED, _TAILS))
+        gain += np.log(habits.detection / density[point])
+        plausible = second | (squared < 25)
+        taken = assign(which, point, np.where(plausible, gain + 1 + ~second, -1))
+        which, point, miss, slots = which[taken], point[taken], miss[taken], live[which[taken]]
+
+        # A second hit far out shows a fast target, not a noisy one.
+        widen = np.where(second[taken], np.maximum(squared[taken], 1), 1)
+        covariance = covariance[which]
+        covariance += (
+            ((widen - 1) * covariance[:, 1, 1])[:, None, None]
+            * step[which, :, 1:]
+            * step[which, None, :, 1]
+        )
+        weight = covariance[:, :, :1] / (covariance[:, 0, 0] + variance[point])[:, None, None]
+        self.state[slots] = state[which] + weight * miss[:, None]
+        self.covariance[slots] = covariance - weight * covariance[:, :1]
+        silence = np.maximum(seconds[which] - habits.period, 0)
+        self.score[slots] += gain[taken] - self.decay[slots] * silence
+        self.stamp[slots] = stamp
+        self.count[slots] += 1
+        owner = np.full(len(points), -1)
+        owner[point] = slots
+        return owner
+
+    def _open(self, stamp: int, points: Floats, variance: Floats, habits: Habits) -> Ints:
+        slots = self.take(len(points))
+        self.clear(slots)
+        self.stamp[slots], self.state[slots, 0], self.count[slots] = stamp, points, 1
+        self.covariance[slots, 0, 0] = variance
+        self.covariance[slots, 1, 1] = self.speed**2 + variance / (2 * habits.period or 1.0) ** 2
+        self._hits.update((slot, []) for slot in slots.tolist())
+        return slots
+
+    def _release(self, slots: Ints) -> list[list[Hit]]:
+        self.give_back(slots)
+        return [self._hits.pop(slot) for slot in slots.tolist()]
+
+    def _discard(self, slots: Ints) -> None:
+        sensors = [hit.sensor for hits in self._release(slots) for hit in hits]
+        self._ledger.reject(np.array(sensors, np.int64), "clutter")
+
+
+def _hulls(points: Floats, reach: Floats) -> Ints:
+    """For each point, the first point of the hull that it is on."""
+    leader = np.arange(len(points))
+    one, other = neighbours(points, points)
+    near: Flags = np.hypot(*(points[one] - points[other]).T) <= reach[one]
+    np.minimum.at(leader, one[near], other[near])
+    while (leader != leader[leader]).any():
+        leader = leader[leader]
+    return leader

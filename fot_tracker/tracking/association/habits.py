@@ -1,0 +1,77 @@
+"""What association learns of a sensor: how often it scans, misses, and sees what is not there."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from fot_tracker.arrays import Floats
+from fot_tracker.stamps import SECOND
+
+_SCANS = 30
+_MOST_STRAYS = 5000
+_NEAREST = 6
+_LEAST_FIELD = 30.0
+"""A sensor is taken to watch at least this many of its deviations around a point."""
+_UNLIKELY_SILENCE = 0.01
+
+
+class Habits:
+    def __init__(self) -> None:
+        self.period = 0.0
+        self._last: int | None = None
+        self._scans = 0
+        self._chances, self._hits = 10.0, 8.0
+        self._strays: deque[Floats] = deque(maxlen=_SCANS)
+        """Of each recent scan, the detections that continued nothing."""
+        self.discrepancy = 0.0
+        self.comparisons = 0
+        """For bearings or ranges: their mean squared miss of other sensors' fixes, and of how many."""
+
+    def scanned(self, stamp: int) -> None:
+        if self._last is not None and stamp > self._last:
+            self._scans += 1
+            gap = (stamp - self._last) / SECOND
+            self.period += (min(gap, 5 * self.period or gap) - self.period) / min(
+                self._scans, _SCANS
+            )
+        self._last = stamp if self._last is None else max(stamp, self._last)
+
+    def detected(self, hits: int, chances: int) -> None:
+        """Of the tracks that it saw in its last scan, it saw `hits` again."""
+        kept = 1 - min(chances / 200, 0.5)
+        self._hits, self._chances = kept * self._hits + hits, kept * self._chances + chances
+
+    @property
+    def detection(self) -> float:
+        """The chance that it sees a target."""
+        return min(max(self._hits / self._chances, 0.3), 0.95)
+
+    @property
+    def patience(self) -> float:
+        """The seconds of silence after which a target has more likely gone than been missed."""
+        return self.period * (0.5 + math.log(_UNLIKELY_SILENCE) / math.log(1 - self.detection))
+
+    def strayed(self, points: Floats) -> None:
+        self._strays.append(points[:, :2])
+        while len(self._strays) > 1 and sum(map(len, self._strays)) > _MOST_STRAYS:
+            self._strays.popleft()
+
+    @property
+    def clutter(self) -> float:
+        """False detections in a scan."""
+        return sum(map(len, self._strays)) / max(len(self._strays), 1)
+
+    def density(self, points: Floats, deviation: float) -> Floats:
+        """False detections in a scan and square metre around each point, from the nearest ones."""
+        scans = max(len(self._strays), 1)
+        strays = np.concatenate([np.empty((0, 2)), *self._strays])
+        count = min(_NEAREST, len(strays))
+        radius = np.zeros(len(points))
+        if count:
+            radius = cKDTree(strays).query(points[:, :2], [count])[0][:, 0]
+        least = deviation * (_LEAST_FIELD if count < _NEAREST else 2)
+        return max(count - 1, 1) / (np.pi * np.maximum(radius, least) ** 2 * scans)
