@@ -8,8 +8,10 @@ import time
 import numpy as np
 import pytest
 from rclpy.qos import qos_profile_sensor_data
+from scipy.spatial.transform import Rotation
 
 from fot_tracker.display.canvas import MARKERS
+from fot_tracker.display.messages import set_vector
 from fot_tracker.ros import hearing
 from fot_tracker.ros.interfaces import new
 from fot_tracker.sensors.formats import TF
@@ -128,6 +130,24 @@ def test_data_waits_for_its_pose_and_delays_no_other_sensor(rig, source):
     np.testing.assert_allclose(hearing.states(rig.filtered).position[-1], (9, 2, 0), atol=0.02)
     if source == "tf":
         rig.expect(lambda: frames[-1].transforms[-1].child_frame_id == "fot_tracker/carried")
+
+
+def test_covariance_turns_with_a_tilted_sensor(rig):
+    angles, spread = [0.3, -0.5, 1.0], np.array([2.0, 0.1, 0.1])
+    rig.advertise("a", POSE)
+    rig.start_simulated({"sensors": named("a", type=POSE, position=[1, 2, 3], orientation=angles)})
+    for step, local in enumerate(np.random.default_rng(0).normal((10, 0, 0), spread, (40, 3))):
+        message = rig.stamped(POSE, START + step * STEP)
+        set_vector(message.pose.pose.position, local.tolist())
+        message.pose.covariance[:15:7] = spread**2
+        rig.publishers["a"].publish(message)
+    rig.reached(START + 39 * STEP)
+    last, ahead = (
+        hearing.states(rig.filtered[-1:]),
+        Rotation.from_euler("xyz", angles).apply((1, 0, 0)),
+    )
+    assert np.linalg.norm(last.position[0] - (1, 2, 3) - 10 * ahead) < 2
+    assert abs(np.linalg.eigh(last.covariance[0, :3, :3])[1][:, -1] @ ahead) > 0.99
 
 
 def unaccounted(facts):
