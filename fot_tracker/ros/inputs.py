@@ -25,7 +25,6 @@ from fot_tracker.tracking.tracker import Tracker
 CLOCK = "/clock"
 _JUMP = SECOND // 2
 _MOST_ROWS, _MOST_MESSAGES = 1000, 400
-"""In one cycle, so that a cycle is short."""
 _LATCHED = Sensor(qos__reliability="reliable", qos__durability="transient_local")
 
 
@@ -60,13 +59,13 @@ class Inputs:
                 except InputError as error:
                     self.faults[topic] = str(error)
 
-    def take(self) -> tuple[list[Measurements], bool]:
-        """The next messages' measurements, and whether the clock jumped back after them."""
+    def take(self, quota: float) -> tuple[list[Measurements], bool]:
+        """The measurements of about `quota` messages, and whether the clock then jumped back."""
         self.inbox.collect()
         placed: list[Measurements] = []
         rows = handled = 0
         system_time = time.time_ns()
-        while self.inbox and rows < _MOST_ROWS and handled < _MOST_MESSAGES:
+        while self.inbox and rows < _MOST_ROWS and handled < _MOST_MESSAGES and len(placed) < quota:
             letter = self.inbox.pop()
             if self._shed(letter, system_time) or (message := self._open(letter)) is None:
                 continue

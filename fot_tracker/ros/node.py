@@ -26,6 +26,8 @@ from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
 
 _HEARTBEAT, _DISCOVERY, _REPORT = 0.02, 0.25, 1.0
+_CYCLE = 0.05
+"""What a cycle should take under a backlog, of which the oldest data is dropped between cycles."""
 _log = logging.getLogger(__name__)
 
 
@@ -38,6 +40,7 @@ class TrackerNode:
         self._outputs = Outputs(node, self._tracker)
         self._inputs = Inputs(node, self._tracker, wake=self._cycle)
         self._gathering = Gathering()
+        self._quota = 1.0
         self._diagnostics = Diagnostics(node, self._tracker, self._inputs, self._outputs.messages)
         self._again = node.create_guard_condition(self._cycle)
         settings.declare(node, parameters, self._reconfigure)
@@ -54,7 +57,7 @@ class TrackerNode:
     def _cycle(self) -> None:
         """Track what has arrived."""
         start = time.monotonic()
-        placed, jumped = self._inputs.take()
+        placed, jumped = self._inputs.take(self._quota)
         for rows in placed:
             self._gathering.add(rows, start)
         # A backlog is the node's own delay, so it does not end the wait for a stamp's sensors.
@@ -64,7 +67,9 @@ class TrackerNode:
             self._publish(self._tracker.update(Measurements.join(ready)))
             for rows in ready:
                 self._outputs.picture.detections.add(rows)
-            self._diagnostics.note_cycle(time.monotonic() - start)
+            spent = time.monotonic() - start
+            self._diagnostics.note_cycle(spent)
+            self._quota = len(ready) * _CYCLE / spent
         if jumped:
             _log.warning("the clock jumped back, so all tracks are dropped")
             self._inputs.intake.restart()

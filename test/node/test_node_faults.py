@@ -142,10 +142,8 @@ def test_covariance_turns_with_a_tilted_sensor(rig):
         message.pose.covariance[:15:7] = spread**2
         rig.publishers["a"].publish(message)
     rig.reached(START + 39 * STEP)
-    last, ahead = (
-        hearing.states(rig.filtered[-1:]),
-        Rotation.from_euler("xyz", angles).apply((1, 0, 0)),
-    )
+    last = hearing.states(rig.filtered[-1:])
+    ahead = Rotation.from_euler("xyz", angles).apply((1, 0, 0))
     assert np.linalg.norm(last.position[0] - (1, 2, 3) - 10 * ahead) < 2
     assert abs(np.linalg.eigh(last.covariance[0, :3, :3])[1][:, -1] @ ahead) > 0.99
 
