@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.errors import InputError
 
 Function = Callable[[Floats], Floats]
 
@@ -76,6 +77,13 @@ class Functions:
 
     functions: Sequence[Function]
 
+    def __post_init__(self) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self._values(np.ones((2, 3)))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a basis must map arrays of seconds to numbers: {error}") from error
+
     @property
     def size(self) -> int:
         return len(self.functions)
@@ -87,4 +95,4 @@ class Functions:
         return np.stack([now, slope, curvature], -2)
 
     def _values(self, times: Floats) -> Floats:
-        return np.stack([np.broadcast_to(f(times), times.shape) for f in self.functions], -1)
+        return np.stack([np.full(times.shape, f(times), float) for f in self.functions], -1)

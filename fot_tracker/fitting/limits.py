@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.matrices import invert_covariance
+from fot_tracker.fitting.matrices import invert_covariance, outer
 from fot_tracker.parameters.sections import Constraints, Numbers
 
 
@@ -31,43 +31,63 @@ class Limits:
         """Projects a vector on the directions that a target can move in."""
         sign, axis = given.monotone or "+ "
         self._onward = np.array([float(f"{sign}1") * (name == axis) for name in "xyz"[:axes]])
+        self.equalities = 2 * (axes - 1) * self.on_line
+        self._sides, self._ranges = self._linear_limits()
+        curved = [order for order, most in self._norms.items() if most < np.inf]
+        linear = self._sides.any(-1).argmax(-1)
+        self.orders = np.r_[linear, np.repeat(curved, axes + 1)].astype(int)
+        """Which derivative each of the `violations` concerns."""
 
     def _vector(self, numbers: Numbers, otherwise: float) -> Floats:
         return np.array([*numbers, *[otherwise] * 3][: self._axes])
 
+    def _linear_limits(self) -> tuple[Floats, Floats]:
+        """Linear functions (C, 3, d) of a state, and the least and greatest value (2, C) of each."""
+        limits: list[tuple[int, Floats, float, float]] = []
+        shares, directions = np.linalg.eigh(self.free)
+        for across in directions.T[shares < 0.5]:
+            offset = float(across @ self._point)
+            limits += [(0, across, offset, offset), (1, across, 0, 0)]
+        bounds = zip(np.eye(self._axes), self._low, self._high, strict=True)
+        limits += [(0, axis, low, high) for axis, low, high in bounds if max(low, -high) > -np.inf]
+        limits += [(1, self._onward, 0, np.inf)] * bool(self._onward.any())
+        sides = [np.outer(np.eye(3)[order], direction) for order, direction, _, _ in limits]
+        ranges = [limit[2:] for limit in limits]
+        return np.reshape(sides, (-1, 3, self._axes)), np.reshape(ranges, (-1, 2)).T
+
     def violations(self, states: Floats) -> tuple[Floats, Floats]:
         """How far each limit is exceeded (..., C), and its slope (..., C, 3, d).
 
-        Both are zero for a limit that is kept.
+        Both are zero for an inequality that is kept. The first `equalities` are those of the
+        line. An exceeded speed or acceleration adds rows with no excess, whose slopes give a
+        Gauss-Newton step the curvature of that limit.
         """
-        axes, batch = self._axes, states.shape[:-2]
-        excess = np.zeros((*batch, 3 * axes + 3))
-        slope = np.zeros((*excess.shape, 3, axes))
-        position = states[..., 0, :]
-        excess[..., :axes] = position - np.clip(position, self._low, self._high)
-        slope[..., :axes, 0, :] = np.eye(axes)
+        low, high = self._ranges
+        values = np.tensordot(states, self._sides, ((-2, -1), (1, 2)))
+        excess = values - np.clip(values, low, high)
+        equality = np.arange(len(low)) < self.equalities
+        excesses, slopes = [excess], [self._sides * ((excess != 0) | equality)[..., None, None]]
         for order, most in self._norms.items():
-            norm = np.linalg.norm(states[..., order, :], axis=-1)
-            excess[..., -order] = np.maximum(norm - most, 0)
-            slope[..., -order, order, :] = states[..., order, :] / (norm[..., None] + 1e-300)
-        excess[..., -3] = np.minimum(states[..., 1, :] @ self._onward, 0)
-        slope[..., -3, 1, :] = self._onward
-        slope *= (excess != 0)[..., None, None]
-        across = np.eye(axes) - self.free
-        for order, origin in enumerate((self._point, 0.0)):
-            rows = slice((order + 1) * axes, (order + 2) * axes)
-            excess[..., rows] = (states[..., order, :] - origin) @ across
-            slope[..., rows, order, :] = across
-        return excess, slope
+            if most < np.inf:
+                vector = states[..., order, None, :]
+                norm = np.maximum(np.linalg.norm(vector, axis=-1, keepdims=True), most)
+                outward = vector / norm * (norm > most)
+                around = (np.eye(self._axes) - outer(outward[..., 0, :])) * np.sqrt(1 - most / norm)
+                rows = np.concatenate([outward, around], -2)
+                excesses.append((norm[..., 0] - most) * np.eye(self._axes + 1)[0])
+                slopes.append(rows[..., None, :] * np.eye(3)[order, :, None])
+        return np.concatenate(excesses, -1), np.concatenate(slopes, -3)
 
     def nearest(self, states: Floats, covariance: Floats) -> Floats:
         """The likeliest states (T, 3, d) within the limits, given their covariance (T, 3d, 3d)."""
+        # Across a line there is next to no variance left, so those limits are left to `enforce`.
         for _ in range(2):
             excess, slope = self.violations(states)
-            slope = slope.reshape(*excess.shape, -1)
+            slope = slope.reshape(*excess.shape, covariance.shape[-1])
+            slope *= (excess != 0)[..., None]
+            slope[:, : self.equalities] = 0
             gain = slope @ covariance
-            spread = gain @ slope.swapaxes(1, 2)
-            pull = invert_covariance(spread) @ excess[..., None]
+            pull = invert_covariance(gain @ slope.swapaxes(1, 2)) @ excess[..., None]
             states = states - (gain * pull).sum(1).reshape(states.shape)
         return self.enforce(states)
 

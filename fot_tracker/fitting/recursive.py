@@ -12,35 +12,32 @@ from fot_tracker.errors import InputError
 class RecursiveLeastSquares:
     """Fits `value = regressors @ coefficients` to all samples so far, one sample at a time.
 
-    A sample's weight shrinks by the factor `fading` with each later one. The first samples
-    are solved as a batch, so no guess at the start biases the result.
+    A sample's weight shrinks by the factor `fading` with each later one. It carries a
+    triangular root of the inverse of the paper's P. That gives the same coefficients, but
+    needs no guess at the start, and loses no digits to regressors of very different sizes.
     """
 
     def __init__(self, size: int, fading: float = 1.0) -> None:
         if size < 1 or not 0 < fading <= 1:
             raise InputError("size must be at least 1, and fading above 0 and at most 1")
-        self._fading = fading
-        self._normal = np.zeros((size, size))
-        self._pull: Floats | float = 0.0
-        self._inverse: Floats | None = None
-        self._coefficients = np.zeros(size)
+        self._size, self._kept = size, fading**0.5
+        self._root: Floats | None = None
+        """`size` rows of regressors and values that have the same fit as all the samples."""
 
     def update(self, regressors: ArrayLike, value: ArrayLike) -> Floats:
-        """Add a sample and return the coefficients. A value with several axes gives a column each."""
-        x, y = np.asarray(regressors, float), np.asarray(value, float)
-        if x.shape != self._normal.shape[:1] or not (np.isfinite(x).all() and np.isfinite(y).all()):
-            raise InputError(f"a sample needs {len(self._normal)} regressors, and finite numbers")
-        if self._inverse is None:
-            self._normal = self._fading * self._normal + np.outer(x, x)
-            self._pull = self._fading * self._pull + np.multiply.outer(x, y)
-            self._coefficients, _, rank, _ = np.linalg.lstsq(self._normal, self._pull, rcond=1e-9)
-            if rank == len(x):
-                self._inverse = np.linalg.inv(self._normal)
-        else:
-            spread = self._inverse @ x
-            gain = spread / (self._fading + x @ spread)
-            miss = y - x @ self._coefficients
-            self._coefficients = self._coefficients + np.multiply.outer(gain, miss)
-            inverse = (self._inverse - np.outer(gain, spread)) / self._fading
-            self._inverse = (inverse + inverse.T) / 2
-        return self._coefficients.copy()
+        """Add a sample and return the coefficients, with a column for each axis of the value."""
+        size = self._size
+        try:
+            x, y = np.asarray(regressors, float), np.asarray(value, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a sample must be numbers: {error}") from error
+        row = np.append(x, y)
+        if x.shape != (size,) or not np.isfinite(row).all():
+            raise InputError(f"a sample needs {size} regressors, and finite numbers")
+        root = np.zeros((size, len(row))) if self._root is None else self._root
+        if root.shape[1] != len(row):
+            raise InputError(f"the value must have {root.shape[1] - size} axes, as before")
+        self._root = root = np.linalg.qr(np.vstack([self._kept * root, row]), mode="r")[:size]
+        units = np.linalg.norm(root[:, :size], axis=0) + 1e-300
+        scaled = np.linalg.lstsq(root[:, :size] / units, root[:, size:], rcond=None)[0]
+        return (scaled / units[:, None]).reshape(size, *y.shape)

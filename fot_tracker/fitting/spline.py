@@ -15,7 +15,7 @@ import numpy as np
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting import roughness
 from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import invert_with_determinant, outer
+from fot_tracker.fitting.matrices import invert_covariance, invert_with_determinant, outer
 from fot_tracker.fitting.observations import Observation, observe
 from fot_tracker.fitting.roughness import AGE, ALARM, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
 
@@ -87,8 +87,13 @@ class Spline:
         rows: Floats,
         precision: Floats,
         jitter: Floats | None,
+        voice: Floats | float,
     ) -> Step:
-        """Eliminate one more knot, `seconds` after the last, with rows (T, R, ROW_WIDTH)."""
+        """Eliminate one more knot, `seconds` after the last, with rows (T, R, ROW_WIDTH).
+
+        `jitter` is the variance of the stamp. A row whose precision understates the truth has
+        less `voice` in judging whether its target is noisy.
+        """
         axes, shape = self.axes, before.bank.shape
         flat = (*shape[:2], -1)
         steps = seconds / np.exp(before.traits[:, MEMORY])
@@ -118,8 +123,8 @@ class Spline:
         information = _information(seen, predicted[:, :seen_size, -1:], weight, sweep, jitter)
         shift, gain, pull, misfit = self._correct(means, top, information)
 
-        used = (weight > 0).sum(1, keepdims=True)
-        misfit += used * _LOG_NOISE
+        used = ((weight > 0) * voice).sum(1)
+        misfit += used[:, None] * _LOG_NOISE
         weights = prior[:, 0] * np.exp((misfit.min(1, keepdims=True) - misfit) / 2) + 1e-200
         weights /= weights.sum(1, keepdims=True)
         moved = means + shift
@@ -135,7 +140,7 @@ class Spline:
         centre += mean[:, 0]
         if self._limits.active:
             self._hold(centre, total)
-        alarmed = 2 * refused.sum(1) >= np.maximum(used[:, 0], 1)
+        alarmed = 2 * refused.sum(1) >= np.maximum(used, 1)
         traits = self._adapt(before.traits, prior[:, 0], weights, total, seconds, steps, alarmed)
         return Step(
             Belief(centre, bank, total, traits), weight / (nominal + 1e-300), predicted, cross
@@ -212,6 +217,16 @@ class Spline:
         mean, covariance = gaussian(centre, total)
         held = self._limits.nearest(mean.reshape(len(mean), 3, -1), covariance)
         centre[:, : 2 * self.axes] = held[:, :2].reshape(len(mean), -1)
+
+
+def slowed(state: Floats, covariance: Floats, speed: Floats) -> tuple[Floats, Floats]:
+    """A first state (T, 2, d), given that its speed is about the usual one, where that is not 0."""
+    axes = state.shape[2]
+    usual = np.maximum(speed**2, (state[:, 1] ** 2).sum(1) / 4)  # It may plainly be faster.
+    spread = covariance[:, axes:, axes:] + usual[:, None, None] / 2 * np.eye(axes)
+    gain = covariance[:, :, axes:] @ invert_covariance(spread) * (speed > 0)[:, None, None]
+    change = (gain @ state[:, 1, :, None]).reshape(state.shape)
+    return state - change, covariance - gain @ covariance[:, axes:]
 
 
 def gaussian(centre: Floats, moments: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from fot_tracker.fitting.cold_start import Seeds
 from fot_tracker.fitting.least_squares import Problem, Solution, discount, excess_noise, solve
 from fot_tracker.fitting.limits import Limits
 from fot_tracker.fitting.matrices import invert_covariance, sandwich
-from fot_tracker.fitting.observations import WEIGHT, position_rows
+from fot_tracker.fitting.observations import CHANNEL, KIND, WEIGHT, position_rows
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence
 from fot_tracker.tracking.table import Columns
@@ -111,11 +111,8 @@ class BasisFit:
         return (knots * real)[:, needed:], real[:, needed:]
 
     def _fit(self, tracks: Ints, knots: Ints, real: Flags, guess: Floats, velocity: Floats) -> None:
-        evidence, fit, stored = (
-            self._evidence,
-            self._evidence.parameters.fit,
-            self._evidence.windows.knots,
-        )
+        evidence = self._evidence
+        fit, stored = evidence.parameters.fit, evidence.windows.knots
         heads, count = knots[:, -1], len(tracks)
         zero = stored.stamp[heads]
         times = (stored.stamp[knots] - zero[:, None]) / SECOND * real
@@ -125,7 +122,7 @@ class BasisFit:
             weight = weight * fit.fading ** -times[..., None]  # Equation 13.
         window = _Window(times, real, rows, weight, guess)
         if evidence.knowledge.waypoints:
-            window = self._with_waypoints(window, tracks, zero, weight, precision)
+            window = self._with_waypoints(window, tracks, zero, precision)
         trust = np.ones(window.weight.shape)
         measured = np.s_[:, : knots.shape[1], : rows.shape[2]]
         believed = window.weight.copy()
@@ -135,7 +132,11 @@ class BasisFit:
             trust[measured] = np.maximum(stored.trust[knots], _DISTRUSTED)
         setting = self._setting(tracks, replace(window, weight=window.weight * trust), velocity)
         problem, start = self._pose(window, setting, velocity)
-        solution = solve(problem, (window.weight * trust).reshape(count, -1), start, _ITERATIONS)
+        weight = (window.weight * trust).reshape(count, -1)
+        if self.limits.active and self._basis.size > 2 and rows[..., KIND].any():
+            other = self._pose(self._straightened(window, setting, start), setting, velocity)[1]
+            start = _better(problem, weight, start, other)
+        solution = solve(problem, weight, start, _ITERATIONS)
         for _ in range(2 * (fit.loss == "robust")):
             surprise = solution.surprise(believed)
             surprise /= excess_noise(surprise, believed > 0)[:, None]
@@ -164,9 +165,20 @@ class BasisFit:
         faint = rate.swapaxes(1, 2) * (1e-6 / ((rate**2).sum((1, 2), keepdims=True) + 1e-300))
         start = invert_covariance(normal + faint @ rate) @ (pull + faint @ velocity[:, None])
         size = np.where(values.any(1), (values**2).sum(1), 1)
-        prior = 1e-10 * window.weight.max((1, 2))[:, None] * size
+        prior = 1e-10 * (window.weight.max(2) * window.real).max(1)[:, None] * size
         height = self._evidence.parameters.world.height
         return Problem(design, window.rows, height, self.limits, window.real, prior), start
+
+    def _straightened(self, window: _Window, setting: Floats, coefficients: Floats) -> _Window:
+        """The window, with the tangent at its middle as the guess.
+
+        Near a sensor's mirror plane, noise can bend a fit's end as if the target were turning
+        back. The next fit would follow it there, though a better one goes straight through.
+        """
+        middle = window.times.min(1, keepdims=True) / 2
+        state = self._basis.design(middle, setting) @ coefficients[:, None]
+        tangent = state[:, :, 0] + state[:, :, 1] * (window.times - middle)[..., None]
+        return replace(window, guess=tangent)
 
     def _setting(self, tracks: Ints, window: _Window, velocity: Floats) -> Floats:
         length = -window.times.min(1)
@@ -194,7 +206,7 @@ class BasisFit:
         return rates[np.arange(len(rates)), best]
 
     def _with_waypoints(
-        self, window: _Window, tracks: Ints, zero: Ints, weight: Floats, precision: Floats
+        self, window: _Window, tracks: Ints, zero: Ints, precision: Floats
     ) -> _Window:
         """Equation 6: a waypoint is one more stamp, until it falls out of the window."""
         known = self._evidence.tracks
@@ -204,14 +216,16 @@ class BasisFit:
         times, real = (np.pad(array, ((0, 0), (0, most))) for array in (window.times, window.real))
         rows = np.pad(window.rows, ((0, 0), (0, most), (0, wider), (0, 0)))
         weights = np.pad(window.weight, ((0, 0), (0, most), (0, wider)))
-        # Unweighted rows do not count by 1 / variance, so neither may a waypoint.
-        unit = weight[:, -1].sum(1) / (precision[:, -1].sum(1) + 1e-300)
+        # Rows with no declared noise may not count by 1 / variance; then neither may a waypoint.
+        weight = window.weight[:, -1]
+        firm = np.where(window.rows[:, -1, :, CHANNEL] % 2, weight, precision[:, -1])
+        unit = weight.sum(1) / (firm.sum(1) + 1e-300)
         for index, (stamps, positions, firmness) in enumerate(routes):
             ahead = (stamps - zero[index]) / SECOND
             firmness = firmness * (ahead >= window.times[index].min())
             added = np.s_[window.times.shape[1] : window.times.shape[1] + len(stamps)]
             positions[:, self._axes :] = np.nan
-            times[index, added] = ahead
+            times[index, added] = ahead * (firmness > 0)
             rows[index, added, :3] = position_rows(positions, firmness[:, None])
             weights[index, added] = rows[index, added, :, WEIGHT] * unit[index]
         return _Window(
@@ -223,10 +237,13 @@ class BasisFit:
         windows = self._evidence.windows
         knots, real = windows.between(tracks, places, windows.end[tracks])
         heads = np.broadcast_to(knots[:, -1:], knots.shape)[real]
-        for column in (
-            self._fits.zero,
-            self._fits.setting,
-            self._fits.coefficients,
-            self._fits.covariance,
-        ):
+        fits = self._fits
+        for column in (fits.zero, fits.setting, fits.coefficients, fits.covariance):
             column[knots[real]] = column[heads]
+
+
+def _better(problem: Problem, weight: Floats, one: Floats, other: Floats) -> Floats:
+    """For each track, the better of the fits from two starts."""
+    first, second = (solve(problem, weight, start, _ITERATIONS) for start in (one, other))
+    clearly = second.cost < 0.99 * first.cost
+    return np.where(clearly[:, None, None], second.coefficients, first.coefficients)

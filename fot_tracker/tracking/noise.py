@@ -47,6 +47,7 @@ class Noise(Columns):
         self._jitter_freedom = np.zeros(0)
         self._of_seeds: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
         self._of_fits: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
+        self._imposed = False
         self.jittery = False
         """Whether any sensor's jitter is worth the time that it takes to allow for it."""
         self._jittery: set[int] = set()
@@ -67,6 +68,12 @@ class Noise(Columns):
         """The variance of each knot's stamp, from its rows (T, R, ROW_WIDTH)."""
         return self._jitter[channels_of(rows[:, 0])] * (rows[:, 0, KIND] == PROJECTION)
 
+    def voice(self, rows: Floats) -> Floats | float:
+        """The share of each row's variance that is real, and not imposed by `at_least`."""
+        if not self._imposed:
+            return 1.0
+        return (self._own / np.maximum(self._own, self._least))[channels_of(rows)]
+
     def is_novice(self, channels: Ints) -> bool:
         return bool((self._experience[channels] < _NOVICE).any())
 
@@ -75,7 +82,7 @@ class Noise(Columns):
 
     def at_least(self, channels: Ints, variance: float) -> None:
         """The fits must give these channels no more weight than this, whatever they learn."""
-        self._least[channels] = variance
+        self._least[channels], self._imposed = variance, True
         self.variance[channels] = np.maximum(self._own[channels], variance)
 
     def suggest(self, channel: int, variance: float) -> None:

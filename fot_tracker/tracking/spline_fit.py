@@ -17,7 +17,7 @@ from fot_tracker.fitting.smoothing import (
     follow_links,
     through_waypoints,
 )
-from fot_tracker.fitting.spline import Belief, Spline, gaussian
+from fot_tracker.fitting.spline import Belief, Spline, gaussian, slowed
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence
 from fot_tracker.tracking.ledger import channels_of
@@ -78,7 +78,10 @@ class SplineFit:
         covariance = seeds.covariance.reshape(-1, 2, size, 2, size)[:, :, own, :, own]
         prior = covariance.reshape(len(tracks), 2 * self._axes, -1) * (_SEED_DOUBT * count)
         variance = seeds.variance[:, own][:, :2].mean(1)
-        belief = self._spline.begin(seeds.state[..., own], prior, variance, gap)
+        state, prior = slowed(
+            seeds.state[..., own], prior, self._evidence.tracks.usual_speed[tracks]
+        )
+        belief = self._spline.begin(state, prior, variance, gap)
         for index, channel in enumerate(self._channels(tracks).tolist() if self._typical else ()):
             belief.traits[index, _BORROWED] = self._typical.get(
                 channel, belief.traits[index, _BORROWED]
@@ -154,7 +157,9 @@ class SplineFit:
         if self._part:
             rows[..., ANCHOR][..., : self._axes] = along = rows[..., ANCHOR][..., self._part].copy()
             precision *= along.any(2)
-        step = self._spline.advance(before, seconds, rows, precision, jitter)
+        step = self._spline.advance(
+            before, seconds, rows, precision, jitter, evidence.noise.voice(rows)
+        )
         stored.centre[added], stored.bank[added], stored.total[added], stored.traits[added] = (
             step.belief
         )

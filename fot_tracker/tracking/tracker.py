@@ -206,9 +206,8 @@ class Tracker:
             tracks, unusual = np.union1d(tracks, hit), True
         if not self.parameters.output.rate:
             if unusual:
-                tracks = tracks[
-                    (known.stage[tracks] >= YOUNG) & (known.newest[tracks] <= run.stamp)
-                ]
+                timely = (known.newest[tracks] <= run.stamp) & (known.shown[tracks] >= self._time)
+                tracks = tracks[timely & (known.stage[tracks] >= YOUNG)]
             self._readout.order(tracks[known.issued[tracks] < run.stamp], run.stamp)
             self._readout.look_out(self._time)
         if self._upkeep.is_due(len(run.rows)):

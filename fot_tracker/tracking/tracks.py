@@ -30,6 +30,8 @@ class Tracks(Table):
         self.unnamed = np.zeros(0, bool)
         self.shown = np.zeros(0, np.int64)
         """The stream's time after which it is no longer published, unless it is seen again."""
+        self.usual_speed = np.zeros(0)
+        """Of the targets that its sensor had seen when it was found; 0 if unknown."""
         self.reconsidered = np.zeros(0, np.int64)
         self.born = np.zeros(0, np.int64)
         self.newest = np.zeros(0, np.int64)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fot_tracker.arrays import Ints
+from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import Residuals
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.fit import Fit
@@ -52,10 +52,12 @@ class Upkeep:
         if sensor >= self._sensors:
             self._sensors, self._patience = sensor + 1, 1
 
-    def sustain(self, tracks: Ints, now: int, shown: float, alive: float) -> None:
-        """These unnamed tracks are published, and live, for at least so many seconds more."""
+    def sustain(self, tracks: Ints, now: int, seconds: Floats, grace: float) -> None:
+        """Publish these unnamed tracks for at least `seconds` more, and keep them for `grace`."""
         known, given = self._fleet.tracks, self._evidence.parameters.tracks.timeout
-        shown, alive = (now + int(min(given or s, _LONGEST) * SECOND) for s in (shown, alive))
+        seconds = np.sign(seconds) * given if given else np.clip(seconds, -_LONGEST, _LONGEST)
+        shown = now + (seconds * SECOND).astype(np.int64)
+        alive = now + int(min(given or grace, _LONGEST) * SECOND)
         new = known.timeout[tracks] == 0
         ends = np.where(new, alive, np.maximum(known.heard[tracks] + known.timeout[tracks], alive))
         known.shown[tracks] = np.where(new, shown, np.maximum(known.shown[tracks], shown))

@@ -11,29 +11,34 @@ import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
 from fot_tracker.fitting.matrices import diagonal
-from fot_tracker.fitting.observations import ROW_WIDTH, WEIGHT
+from fot_tracker.fitting.observations import WEIGHT
+from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association import first_look
 from fot_tracker.tracking.association.candidates import Candidates, Hit
 from fot_tracker.tracking.association.habits import Habits
+from fot_tracker.tracking.association.hulls import gather_hulls, hull_leaders
 from fot_tracker.tracking.association.matching import assign, distances, log_density, neighbours
 from fot_tracker.tracking.association.scans import Scan, locate, scatter, slopes
 from fot_tracker.tracking.association.second_thoughts import (
     RECONSIDERED,
     Duplicates,
     drop_misassigned,
+    parts_of_others,
 )
 from fot_tracker.tracking.association.sightings import match_sightings
 from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.ledger import channels_of, sensor_of
 from fot_tracker.tracking.upkeep import Upkeep
-from fot_tracker.tracking.windows import MAX_ROWS
 
-_TAILS = 8.0
-_GATE = 2.0
+_TAILS = 6.0
+_GATE = 2.5
 """Times the squared gate of the fit: in a plane, and before the fit has had its say."""
-_FURTHER_RETURNS = 0.3
-"""How many more returns than one a hull is expected to give."""
-_GRACE = 3.0
+_HULL = 4.0
+"""In deviations of a fix."""
+_CONVINCING = 0.0
+"""The log odds that a detection needs to keep its track alive."""
+_PROVEN = 4
+_GRACE = 4.0
 """A track that is no longer published can be taken up again for this many times as long."""
 
 
@@ -94,15 +99,23 @@ class Associator:
             self._evidence, scan, habits, tracks, state[shown], covariance[shown]
         )
         self._ledger.reject_rows(np.delete(scan.rows, found, axis=0), "unassigned")
-        return self._join(tracks[track], scan[found], now, sustains=False)
+        return self._join(tracks[track], scan[found], now)
 
     def _take_fixes(self, scan: Scan, now: int) -> Ints:
         habits, known = self.habits[scan.sensor], self._fleet.tracks
         tracks, state, covariance = self._predicted(scan.stamp)
         noise, variance = self._noise(scan)
-        density = habits.density(scan.points, math.sqrt(np.median(variance)))
-        owner = self._match(scan, noise, density, tracks, state, covariance)
-        hit = self._join(owner[owner >= 0], scan[owner >= 0], now, sustains=True)
+        habits.variance = float(np.median(variance))
+        density = habits.density(scan.points)
+        track, found, odds = self._match(scan, noise, density, tracks, state, covariance)
+        hull = self._hull()
+        centred, spare = gather_hulls(scan, found, state[track, 0], density, hull)
+        usual = habits.sees_hulls(len(scan) - len(found) - len(spare), len(found))
+        if not usual and self._is_coarsest(scan.sensor):  # Then it is more likely a new target.
+            centred, spare = scan[found], np.delete(np.arange(len(scan)), found)
+        self._ledger.reject_rows(np.delete(scan.rows, np.r_[found, spare], axis=0), "same_hull")
+        hit = self._join(tracks[track], centred, now)
+        self._sustain(tracks[track[odds > _CONVINCING]], scan.sensor, now)
         before = self._last_hit.get(scan.sensor, hit[:0])
         habits.detected(int(np.isin(before, hit).sum()), len(before))
         self._last_hit[scan.sensor] = hit
@@ -113,11 +126,10 @@ class Associator:
         if known.unnamed[tracks].any():
             speeds = np.hypot(*state[known.unnamed[tracks], 1, :2].T)
             self._candidates.speed += 0.1 * (np.sqrt(np.mean(speeds**2)) - self._candidates.speed)
-            for pair in self._duplicates.find(
-                tracks, state, covariance, float(np.median(variance))
-            ):
+            resolved = np.isin(tracks, hit)
+            for pair in self._duplicates.find(tracks, state, covariance, hull, resolved):
                 self._merge(*pair)
-        return np.concatenate([hit, self._start_tracks(scan[owner < 0], now)])
+        return np.concatenate([hit, self._start_tracks(scan[spare], now)])
 
     def _noise(self, scan: Scan) -> tuple[Floats, Floats]:
         """The points' covariances, and their variance on one horizontal axis."""
@@ -132,8 +144,8 @@ class Associator:
         tracks: Ints,
         state: Floats,
         covariance: Floats,
-    ) -> Ints:
-        """Each detection's track, or -1."""
+    ) -> tuple[Ints, Ints, Floats]:
+        """Indices of tracks and of their detections, with each pair's log odds against clutter."""
         track, found = neighbours(state[:, 0, :2], scan.points[:, :2])
         miss = scan.points[found] - state[track, 0]
         spread = (
@@ -146,44 +158,40 @@ class Associator:
         odds = log_density(squared, area, _TAILS) - np.log(density[found])
         odds[~(squared < _GATE * self._evidence.parameters.fit.gate**2)] = -np.inf
         detection = self.habits[scan.sensor].detection
+        # A track that has been silent is less likely to be there at all.
+        lapsed = (scan.stamp - self._fleet.tracks.shown[tracks[track]]) / SECOND
+        odds -= np.maximum(lapsed, 0) * self.habits[scan.sensor].decay
         taken = assign(track, found, odds + math.log(detection / (1 - detection)))
-        owner = np.full(len(scan), -1)
-        further = np.flatnonzero(
-            (odds + math.log(_FURTHER_RETURNS) > 0)
-            & (squared < self._evidence.parameters.fit.gate**2)
-        )
-        further = further[np.argsort(odds[further])]
-        owner[found[further]] = tracks[track[further]]
-        owner[found[taken]] = tracks[track[taken]]
-        return owner
+        return track[taken], found[taken], odds[taken]
 
-    def _join(self, owners: Ints, scan: Scan, now: int, sustains: bool) -> Ints:
-        """Add detections to their tracks, several to one knot where a hull gave several."""
-        if not len(owners):
-            return owners
-        tracks, entry, count = np.unique(owners, return_inverse=True, return_counts=True)
-        used = scan.rows[..., WEIGHT] > 0
-        order = np.argsort(entry, kind="stable")
-        rank = np.empty(len(owners), np.int64)
-        rank[order] = np.arange(len(owners)) - (count.cumsum() - count).repeat(count)
-        fits = rank < MAX_ROWS // (4 * used.shape[1])
-        self._ledger.reject_rows(scan.rows[~fits], "too_many_at_one_stamp")
-        rows = np.zeros((len(tracks), rank[fits].max() + 1, *scan.rows.shape[1:]))
-        rows[entry[fits], rank[fits]] = scan.rows[fits]
-        rows = rows.reshape(len(tracks), -1, ROW_WIDTH)
-        packed = np.argsort(rows[..., WEIGHT] == 0, axis=1, kind="stable")
-        rows = np.take_along_axis(rows, packed[..., None], 1)[
-            :, : (rows[..., WEIGHT] > 0).sum(1).max()
-        ]
-        needs = np.zeros(len(tracks), scan.needs.dtype)
-        np.bitwise_or.at(needs, entry, scan.needs)
-        self._fleet.add(tracks, scan.stamp, rows, needs, np.full(len(tracks), np.nan))
-        unnamed = self._fleet.tracks.unnamed[tracks]
-        self._upkeep.heard(tracks[~unnamed], scan.sensor, now, unusual=True)
-        if sustains:
-            patience = self.habits[scan.sensor].patience
-            self._upkeep.sustain(tracks[unnamed], now, patience, _GRACE * patience)
+    def _hull(self) -> float:
+        """The distance within which the coarsest sensor cannot tell two returns from one target."""
+        return _HULL * math.sqrt(max((self.habits[s].variance for s in self._measured), default=0))
+
+    def _is_coarsest(self, sensor: int) -> bool:
+        return _HULL * math.sqrt(self.habits[sensor].variance) >= self._hull()
+
+    def _join(self, tracks: Ints, scan: Scan, now: int) -> Ints:
+        if len(tracks):
+            self._fleet.add(tracks, scan.stamp, scan.rows, scan.needs, np.full(len(tracks), np.nan))
+            named = tracks[~self._fleet.tracks.unnamed[tracks]]
+            self._upkeep.heard(named, scan.sensor, now, unusual=True)
         return tracks
+
+    def _sustain(self, tracks: Ints, sensor: int, now: int) -> None:
+        patience = self.habits[sensor].patience
+        unnamed = tracks[self._fleet.tracks.unnamed[tracks]]
+        # A track of two or three detections has not earned the right to coast.
+        earned = np.minimum(self._fleet.windows.end[unnamed] / _PROVEN, 1)
+        shown = np.maximum(patience * earned, 0.99 * self.habits[sensor].period)
+        if len(unnamed) and not self._is_coarsest(sensor):
+            # A fine sensor sees bow and stern apart. Only the coarsest can show them to be two.
+            others, state, covariance = self._predicted(now)
+            parts = others[
+                parts_of_others(self._fleet, others, state, covariance, self._hull(), now)
+            ]
+            shown[np.isin(unnamed, parts)] = -patience
+        self._upkeep.sustain(unnamed, now, shown, _GRACE * patience)
 
     def _start_tracks(self, scan: Scan, now: int) -> Ints:
         declared = self._evidence.parameters.sensors.get(self._ledger.name(scan.sensor))
@@ -195,13 +203,23 @@ class Associator:
         scans = self._ready(scan)
         for index, each in enumerate(scans):
             _, variance = self._noise(each)
-            density = habits.density(
-                each.points, math.sqrt(np.median(variance)) if len(each) else 1
-            )
+            if len(each):
+                habits.variance = float(np.median(variance))
+            each, variance = self._merged(each, variance)
+            density = habits.density(each.points)
             confirmed += self._candidates.update(
                 each, variance, density, habits, index == len(scans) - 1
             )
+        habits.births.append(len(confirmed))
         return self._confirm(confirmed, now)
+
+    def _merged(self, scan: Scan, variance: Floats) -> tuple[Scan, Floats]:
+        """One detection for each hull that has no track yet."""
+        density, hull = self.habits[scan.sensor].density(scan.points), self._hull()
+        heads = hull_leaders(scan.points, hull, density)
+        centred, _ = gather_hulls(scan, heads, scan.points[heads], density, hull)
+        self._ledger.reject_rows(np.delete(scan.rows, heads, axis=0), "same_hull")
+        return centred, variance[heads]
 
     def _ready(self, scan: Scan) -> list[Scan]:
         """This scan and any that waited, once the sensor's noise is known well enough to gate."""
@@ -239,7 +257,7 @@ class Associator:
             return np.zeros(0, np.int64)
         names = (name for name in self._names if name not in known.slots)
         tracks = self._fleet.open([next(names) for _ in confirmed], now)
-        known.unnamed[tracks] = True
+        known.unnamed[tracks], known.usual_speed[tracks] = True, self._candidates.speed
         known.due[tracks] = [len({hit.stamp for hit in hits}) for hits in confirmed]
         owned = [
             (hit, track) for hits, track in zip(confirmed, tracks, strict=True) for hit in hits
@@ -253,7 +271,7 @@ class Associator:
                 np.array([h.needs for h in hits], np.int8),
             )
             scan = Scan(stamp, sensor, rows, needs, locate(rows))
-            self._join(np.array(owners), scan, now, sustains=True)
+            self._sustain(self._join(np.array(owners), scan, now), sensor, now)
         return tracks
 
     def _merge(self, kept: int, other: int) -> None:

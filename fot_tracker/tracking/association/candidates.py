@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.arrays import Floats, Ints
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.habits import Habits
 from fot_tracker.tracking.association.matching import assign, log_density, neighbours
@@ -14,12 +14,12 @@ from fot_tracker.tracking.association.scans import Scan
 from fot_tracker.tracking.ledger import Ledger
 from fot_tracker.tracking.table import Table
 
-_CONFIRMED, _HOPELESS = 8.0, -4.0
-"""Log odds against clutter, counted from the first detection."""
-_LEAST_HITS, _MOST_HITS = 3, 32
-_HULL = 3.0
-"""Returns within this many deviations of each other are one target's."""
-_TAILS_OF_SPEED, _TAILS = 2.0, 6.0
+_CONFIRMED, _HOPELESS = 1.0, -4.0
+"""Log odds against clutter: in all, and counted from the first detection."""
+_MOST_HITS = 32
+_BUSY = 4
+"""After this many recent births two hits can confirm a track. Otherwise it takes three."""
+_TAILS_OF_SPEED, _TAILS = 3.0, 6.0
 _AGILITY = 0.05
 """The share of its speed by which a candidate's velocity may change in a scan."""
 
@@ -56,26 +56,19 @@ class Candidates(Table):
         silence = np.maximum((scan.stamp - self.stamp[live]) / SECOND - habits.period, 0)
         hopeless = np.minimum(self.score[live], 2) - self.decay[live] * silence < _HOPELESS
         self._discard(live[hopeless])
-        leader = _hulls(scan.points[:, :2], _HULL * np.sqrt(variance))
-        heads = np.flatnonzero(leader == np.arange(len(scan)))
-        size = np.bincount(leader)[heads, None]
-        points = (
-            np.stack([np.bincount(leader, axis)[heads] for axis in scan.points.T[:2]], 1) / size
-        )
-        owner = self._continue(
-            live[~hopeless], scan.stamp, points, variance[heads], density[heads], habits
-        )
+        points = scan.points[:, :2]
+        owner = self._continue(live[~hopeless], scan.stamp, points, variance, density, habits)
         habits.strayed(points[owner < 0])
         new = np.flatnonzero(owner < 0)[: max(self._most - len(self._hits), 0)]
-        owner[new] = self._open(scan.stamp, points[new], variance[heads[new]], habits)
-        self.decay[owner[owner >= 0]] = -np.log(1 - habits.detection) / (habits.period or 1.0)
-        owners = owner[np.searchsorted(heads, leader)]
-        self._ledger.reject_rows(scan.rows[owners < 0], "too_many_tracks")
-        for index in np.flatnonzero(owners >= 0).tolist():
+        owner[new] = self._open(scan.stamp, points[new], variance[new], habits)
+        self.decay[owner[owner >= 0]] = habits.decay
+        self._ledger.reject_rows(scan.rows[owner < 0], "too_many_tracks")
+        for index in np.flatnonzero(owner >= 0).tolist():
             hit = Hit(scan.stamp, scan.sensor, scan.rows[index].copy(), int(scan.needs[index]))
-            self._hits[int(owners[index])].append(hit)
+            self._hits[int(owner[index])].append(hit)
         owner = owner[owner >= 0]
-        sure = (self.score[owner] > _CONFIRMED) & (self.count[owner] >= _LEAST_HITS) & decide
+        sure = (self.score[owner] + habits.birth_odds > _CONFIRMED) & decide
+        sure &= self.count[owner] >= (2 if sum(habits.births) >= _BUSY else 3)
         self._discard(owner[~sure & (self.count[owner] >= _MOST_HITS)])
         return self._release(owner[sure])
 
@@ -103,8 +96,9 @@ class Candidates(Table):
         squared, second = (miss**2).sum(1) / spread, self.count[live[which]] == 1
         gain = log_density(squared, spread, np.where(second, _TAILS_OF_SPEED, _TAILS))
         gain += np.log(habits.detection / density[point])
+        gain -= (self.decay[live] * np.maximum(seconds - habits.period, 0))[which]
         plausible = second | (squared < 25)
-        taken = assign(which, point, np.where(plausible, gain + 1 + ~second, -1))
+        taken = assign(which, point, np.where(plausible, gain + 2 * ~second, -1))
         which, point, miss, slots = which[taken], point[taken], miss[taken], live[which[taken]]
 
         # A second hit far out shows a fast target, not a noisy one.
@@ -118,8 +112,7 @@ class Candidates(Table):
         weight = covariance[:, :, :1] / (covariance[:, 0, 0] + variance[point])[:, None, None]
         self.state[slots] = state[which] + weight * miss[:, None]
         self.covariance[slots] = covariance - weight * covariance[:, :1]
-        silence = np.maximum(seconds[which] - habits.period, 0)
-        self.score[slots] += gain[taken] - self.decay[slots] * silence
+        self.score[slots] += gain[taken]
         self.stamp[slots] = stamp
         self.count[slots] += 1
         owner = np.full(len(points), -1)
@@ -131,7 +124,9 @@ class Candidates(Table):
         self.clear(slots)
         self.stamp[slots], self.state[slots, 0], self.count[slots] = stamp, points, 1
         self.covariance[slots, 0, 0] = variance
-        self.covariance[slots, 1, 1] = self.speed**2 + variance / (2 * habits.period or 1.0) ** 2
+        self.covariance[slots, 1, 1] = (
+            self.speed**2 / 2 + variance / (2 * habits.period or 1.0) ** 2
+        )
         self._hits.update((slot, []) for slot in slots.tolist())
         return slots
 
@@ -142,14 +137,3 @@ class Candidates(Table):
     def _discard(self, slots: Ints) -> None:
         sensors = [hit.sensor for hits in self._release(slots) for hit in hits]
         self._ledger.reject(np.array(sensors, np.int64), "clutter")
-
-
-def _hulls(points: Floats, reach: Floats) -> Ints:
-    """For each point, the first point of the hull that it is on."""
-    leader = np.arange(len(points))
-    one, other = neighbours(points, points)
-    near: Flags = np.hypot(*(points[one] - points[other]).T) <= reach[one]
-    np.minimum.at(leader, one[near], other[near])
-    while (leader != leader[leader]).any():
-        leader = leader[leader]
-    return leader

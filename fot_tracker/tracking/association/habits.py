@@ -13,20 +13,26 @@ from fot_tracker.stamps import SECOND
 
 _SCANS = 30
 _MOST_STRAYS = 5000
-_NEAREST = 6
+_NEAREST = 10
+_USUAL_EXTRA = 0.1
+_FEW_BIRTHS = 0.5
 _LEAST_FIELD = 30.0
 """A sensor is taken to watch at least this many of its deviations around a point."""
-_UNLIKELY_SILENCE = 0.01
+_UNLIKELY_SILENCE = 0.015
 
 
 class Habits:
     def __init__(self) -> None:
         self.period = 0.0
+        self.variance = 0.0
+        """Of a typical fix, on one horizontal axis."""
         self._last: int | None = None
         self._scans = 0
         self._chances, self._hits = 10.0, 8.0
         self._strays: deque[Floats] = deque(maxlen=_SCANS)
         """Of each recent scan, the detections that continued nothing."""
+        self.births: deque[int] = deque(maxlen=_SCANS)
+        self._extra, self._hulls = 1.0, 2.0
         self.discrepancy = 0.0
         self.comparisons = 0
         """For bearings or ranges: their mean squared miss of other sensors' fixes, and of how many."""
@@ -51,9 +57,20 @@ class Habits:
         return min(max(self._hits / self._chances, 0.3), 0.95)
 
     @property
+    def decay(self) -> float:
+        """The log odds of a target being there that are lost with each second of silence."""
+        return -math.log(1 - self.detection) / (self.period or 1.0)
+
+    @property
     def patience(self) -> float:
         """The seconds of silence after which a target has more likely gone than been missed."""
-        return self.period * (0.5 + math.log(_UNLIKELY_SILENCE) / math.log(1 - self.detection))
+        return -math.log(_UNLIKELY_SILENCE) / self.decay
+
+    def sees_hulls(self, extra: int, hits: int) -> bool:
+        """Count the further returns beside some hits; say whether such returns are usual."""
+        kept = 1 - min(hits / 100, 0.5)
+        self._extra, self._hulls = kept * self._extra + extra, kept * self._hulls + hits
+        return self._extra > _USUAL_EXTRA * self._hulls
 
     def strayed(self, points: Floats) -> None:
         self._strays.append(points[:, :2])
@@ -65,7 +82,12 @@ class Habits:
         """False detections in a scan."""
         return sum(map(len, self._strays)) / max(len(self._strays), 1)
 
-    def density(self, points: Floats, deviation: float) -> Floats:
+    @property
+    def birth_odds(self) -> float:
+        """The log odds that a detection which continues nothing is a new target."""
+        return math.log((sum(self.births) + _FEW_BIRTHS) / (sum(map(len, self._strays)) + _SCANS))
+
+    def density(self, points: Floats) -> Floats:
         """False detections in a scan and square metre around each point, from the nearest ones."""
         scans = max(len(self._strays), 1)
         strays = np.concatenate([np.empty((0, 2)), *self._strays])
@@ -73,5 +95,5 @@ class Habits:
         radius = np.zeros(len(points))
         if count:
             radius = cKDTree(strays).query(points[:, :2], [count])[0][:, 0]
-        least = deviation * (_LEAST_FIELD if count < _NEAREST else 2)
+        least = math.sqrt(self.variance) * (_LEAST_FIELD if count < _NEAREST else 2)
         return max(count - 1, 1) / (np.pi * np.maximum(radius, least) ** 2 * scans)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Ints
+from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.fitting.matrices import diagonal
 from fot_tracker.fitting.observations import DETECTION, WEIGHT, observe
 from fot_tracker.tracking.association.matching import distances, neighbours
@@ -16,11 +16,11 @@ RECONSIDERED = 8
 _WITNESSES = 3
 """Later knots that a knot needs before it is judged."""
 _DISOWNED = 1e-12
-_SAME_PLACE, _SAME_VELOCITY = 9.0, 9.0
-_HULL = 4.0
-"""Variances of a detection by which two tracks on one hull may lie apart."""
-_VAGUE = 100.0
-_MEETINGS = 3
+_SAME_VELOCITY = 9.0
+_LONG_HULL = 2.5
+_VAGUE = 4.0
+_MEETINGS, _BOTH_SEEN = 3, 0.3
+"""Scans that prove a duplicate, and what one counts in which each track had its own return."""
 
 
 def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
@@ -54,42 +54,57 @@ def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
     fleet.revise(revised, places[changed][first])
 
 
+def parts_of_others(
+    fleet: Fleet, tracks: Ints, state: Floats, covariance: Floats, hull: float, now: int
+) -> Ints:
+    """Indices of the unnamed tracks that keep station close beside a senior, published one."""
+    senior, junior = _companions(fleet, tracks, state, covariance, _LONG_HULL * hull)
+    return junior[fleet.tracks.shown[tracks[senior]] >= now]
+
+
 class Duplicates:
-    """Merges two tracks that have had the same place and velocity for several scans."""
+    """Finds tracks that have had the same place and velocity for several scans."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._meetings: dict[tuple[str, str], int] = {}
+        self._meetings: dict[tuple[str, str], float] = {}
 
     def find(
-        self, tracks: Ints, state: Floats, covariance: Floats, variance: float
+        self, tracks: Ints, state: Floats, covariance: Floats, hull: float, seen: Flags
     ) -> list[tuple[int, int]]:
-        """Pairs of a track to keep and an unnamed one of the same target."""
-        known = self._fleet.tracks
-        a, b = neighbours(state[:, 0, :2], state[:, 0, :2])
-        # The one to keep is the named one, or else the older.
-        rank = np.lexsort((tracks, known.born[tracks], known.unnamed[tracks])).argsort()
-        ordered = (rank[a] < rank[b]) & known.unnamed[tracks[b]]
-        a, b = a[ordered], b[ordered]
-        miss, spread = state[a] - state[b], covariance[a] + covariance[b]
-        apart = distances(miss[:, 0, :2], spread[:, :2, :2] + _HULL * variance * np.eye(2))[0]
-        apart += np.where(
-            (covariance[a, 2, 2] > 0) & (covariance[b, 2, 2] > 0),
-            miss[:, 0, 2] ** 2 / (spread[:, 2, 2] + _HULL * variance),
-            0,
-        )
-        diverging = distances(miss[:, 1, :2], spread[:, 3:5, 3:5])[0]
-        together = (apart < _SAME_PLACE) & (diverging < _SAME_VELOCITY)
+        """Pairs of a track to keep and an unnamed one. `seen` tracks had a detection just now."""
+        names = self._fleet.tracks.name
+        a, b = _companions(self._fleet, tracks, state, covariance, hull)
         # Between two of its rare reports, a named track may be too vague to tell either way.
-        vague = diagonal(spread)[:, :2].sum(1) > _VAGUE * variance
-        meetings, merged, pairs = {}, set(), []
-        for one, other, unsure in zip(
-            *(c[together].tolist() for c in (tracks[a], tracks[b], vague)), strict=True
-        ):
-            pair = known.name[one], known.name[other]
-            meetings[pair] = self._meetings.get(pair, 0) + (not unsure)
+        vague = diagonal(covariance[a] + covariance[b])[:, :2].sum(1) > _VAGUE * hull**2
+        close = np.hypot(*(state[a] - state[b])[:, 0, :2].T) < hull / 2
+        telling = ~vague * np.where(seen[a] & seen[b], _BOTH_SEEN * close, 1)
+        meetings: dict[tuple[str, str], float] = {}
+        pairs: list[tuple[int, int]] = []
+        merged: set[int] = set()
+        for one, other, counts in zip(tracks[a].tolist(), tracks[b].tolist(), telling, strict=True):
+            pair = names[one], names[other]
+            meetings[pair] = self._meetings.get(pair, 0) + counts
             if meetings[pair] >= _MEETINGS and not merged & {one, other}:
                 merged |= {one, other}
                 pairs.append((one, other))
         self._meetings = meetings
         return pairs
+
+
+def _companions(
+    fleet: Fleet, tracks: Ints, state: Floats, covariance: Floats, reach: float
+) -> tuple[Ints, Ints]:
+    """Indices of pairs within reach that move alike: the named or older, then an unnamed one."""
+    known = fleet.tracks
+    a, b = neighbours(state[:, 0, :2], state[:, 0, :2])
+    rank = np.lexsort((tracks, known.born[tracks], known.unnamed[tracks])).argsort()
+    ordered = (rank[a] < rank[b]) & known.unnamed[tracks[b]]
+    a, b = a[ordered], b[ordered]
+    miss, spread = state[a] - state[b], covariance[a] + covariance[b]
+    both_high = (covariance[a, 2, 2] > 0) & (covariance[b, 2, 2] > 0)
+    apart = np.linalg.norm(miss[:, 0] * np.c_[np.ones((len(a), 2)), both_high], axis=1)
+    doubt = np.sqrt(diagonal(spread)[:, :2].sum(1)) * ~known.unnamed[tracks[a]]
+    diverging = distances(miss[:, 1, :2], spread[:, 3:5, 3:5])[0]
+    together = (apart < reach + 2 * doubt) & (diverging < _SAME_VELOCITY)
+    return a[together], b[together]

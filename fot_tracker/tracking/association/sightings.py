@@ -21,6 +21,8 @@ from fot_tracker.tracking.ledger import channels_of
 
 _TRIAL = 10
 """Comparisons before a sensor's detections are used."""
+_MISTRUST = 4.0
+"""A bias also outlasts the several fixes that a fit averages over."""
 _MEMORY = 300
 _LOOK_BACK = 64
 
@@ -86,6 +88,6 @@ def _compare(
     began = np.where(fixed, stamps, stamp).min(1)
     between = ((stamp - began) / SECOND)[checked].sum() / fixed.sum()
     repeats = max(between / (habits.period or np.inf), 1)
-    least = habits.discrepancy * repeats * lead[:, 0, WEIGHT].mean()
+    least = _MISTRUST * habits.discrepancy * repeats * lead[:, 0, WEIGHT].mean()
     evidence.noise.at_least(channels_of(lead[:, 0]), least)
     return ~checked | (habits.comparisons >= _TRIAL)
