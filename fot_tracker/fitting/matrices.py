@@ -49,4 +49,17 @@ def outer(vectors: Floats) -> Floats:
 
 def sandwich(matrices: Floats, covariances: Floats) -> Floats:
     """The covariances, mapped by the matrices."""
-    return matrices @ covariances @ matrices.swapaxes(-1, -2)
+    return matrices @ covariances @ matrices.swapaxes(-1, -2).copy()
+
+
+def columns(table: Floats) -> Floats:
+    """The columns of a table (T, n), to be unpacked and computed with one by one.
+
+    With a single row they are scalars, whose arithmetic is ten times faster than that of arrays.
+    """
+    return table[0] if len(table) == 1 else np.ascontiguousarray(table.T)
+
+
+def table_of(parts: list[Floats]) -> Floats:
+    """The reverse of `columns`."""
+    return np.array(parts).reshape(len(parts), -1).T

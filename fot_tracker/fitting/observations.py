@@ -49,7 +49,7 @@ def observe(rows: Floats, position: Floats, velocity: Floats, height: float) -> 
     axes = position.shape[-1]
     kind, direction = rows[..., KIND], rows[..., ANCHOR][..., :axes]
     predicted = (direction @ position[..., None])[..., 0]
-    if not kind.any():
+    if not np.count_nonzero(kind):
         return Observation(rows[..., VALUE] - predicted, direction)
 
     arm = in_space(position, height)[..., None, :] - rows[..., ANCHOR]

@@ -8,11 +8,13 @@ of the numbers here has a dimension. They were fitted as docs/method.md describe
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.matrices import columns, table_of
 
 
 class Manner(NamedTuple):
@@ -46,11 +48,11 @@ _STEADY, ABRUPT, _ACCELERATING, _HOLDING, _CHANGING, NOISY = range(len(MANNERS))
 TABLE = Manner(*np.array(list(MANNERS.values()), dtype=float).T)
 """The same, with an array of all manners in each field."""
 
-LEVEL, MEMORY, NOISE, AGE, ALARM = range(5)
+LEVEL, MEMORY, NOISE, AGE, ALARM, TURN, DOUBT = range(7)
 """A track's traits: the log of its roughness in m²/s³, the log of the seconds over which its
-fit averages, the log of its own factor on the sensors' variance, its age in memories, and how
-many stamps in a row it has refused."""
-WEIGHTS = slice(5, 5 + len(MANNERS))
+fit averages, the log of its own factor on the sensors' variance, its age in memories, how many
+stamps in a row it has refused, its rate of turn, and the variance of its velocity."""
+WEIGHTS = slice(7, 7 + len(MANNERS))
 """The traits end with the probability of each manner."""
 
 FIRST_MEMORY = 4.1
@@ -74,13 +76,10 @@ USUAL_WEIGHTS = np.multiply(TABLE.frequency, TABLE.duration) / np.dot(
     TABLE.frequency, TABLE.duration
 )
 _SAME = np.eye(len(MANNERS)) + 1e-12
-_INTEGRALS = np.array(
-    [
-        [[1 / 3, 1 / 2, 0], [1 / 2, 1, 0], [0, 0, 0]],
-        [[1 / 5, 1 / 4, 1 / 3], [1 / 4, 1 / 3, 1 / 2], [1 / 3, 1 / 2, 1]],
-    ]
-)
-"""Of the products of an impulse's effects over a step, as shares of their final values."""
+_PRODUCTS = [
+    (kind, *pair) for kind in (0, 1) for pair in combinations_with_replacement(range(2 + kind), 2)
+]
+"""Wander or jerk, then two of the derivatives that it disturbs."""
 
 
 def switches(steps: Floats) -> Floats:
@@ -121,105 +120,112 @@ class Roughness:
         table[6, 1, :, -1, -1] = 1
         self._transitions = table.reshape(14, -1)
 
-        couplings = (free, np.ones((axes, axes)))
-        shapes = [np.pad(np.kron(part, c), (0, 1)) for c in couplings for part in _INTEGRALS]
-        self._shapes = np.array(shapes)
-        self._orders = np.r_[np.arange(3).repeat(axes), 0]
-        self._velocity = np.r_[np.tile(np.arange(axes, 2 * axes), 3), 0]
-        jerky = np.asarray(TABLE.jerk) > 0
-        swerve = np.asarray(TABLE.swerve)
+        # An added covariance is a sum of products of two effects and two components of heading.
+        self._pairs = pairs = list(combinations_with_replacement(range(axes), 2))
+        unit = np.eye(axes)
+        alongs = [
+            np.maximum(np.outer(unit[i], unit[j]), np.outer(unit[j], unit[i])) for i, j in pairs
+        ]
+        shapes = np.zeros((len(_PRODUCTS), 1 + len(pairs), 4, size, size))
+        for index, (kind, row, column) in enumerate(_PRODUCTS):
+            for part, coupling in enumerate([np.eye(axes), *alongs]):
+                shape = block(row, column, coupling) / (5 - 2 * (1 - kind) - row - column)
+                shape = shape @ np.pad(np.kron(np.eye(3), free), (0, 1))
+                shapes[index, part, kind + 2 * (part > 0)] = shape + shape.T * (row != column)
+        self._shapes = shapes.reshape(-1, 4 * size * size)
+        jerky, swerve = np.asarray(TABLE.jerk) > 0, np.asarray(TABLE.swerve)
         power = np.array([[TABLE.wander, TABLE.jerk], [swerve * ~jerky, swerve * jerky]])
         along = (_ALONG_TRACK - 1) * np.asarray(TABLE.turning) * power
-        self._power = np.concatenate([power, along], axis=1).swapaxes(1, 2).reshape(2, -1)
+        power = np.concatenate([power, along], axis=1).swapaxes(1, 2)
+        alarmed = (np.arange(count) == ABRUPT)[:, None]
+        self._power = np.concatenate([power * ~alarmed, power * alarmed]).reshape(4, -1)
+        self._turning = np.ascontiguousarray(table[:, :, _HOLDING]).reshape(14, -1)
 
         # The height of a target says little about how it moves, unless that is all it has.
         watched = np.eye(axes) if on_line else level
         self._traces = np.array([block(i, i, watched).ravel() for i in (0, 1)]).T
-        self._cross = np.pad(np.kron(np.eye(3, k=1) * [0, 0, 1], -quarter_turn), (0, 1))
 
-    def traces(self, moments: Floats) -> Floats:
-        """(T, 2): the total variance of position and of velocity."""
-        return moments.reshape(len(moments), -1) @ self._traces
+    def variances(self, moments: Floats) -> Floats:
+        """The total variance of position, and that of velocity, as `columns`."""
+        return columns(moments.reshape(len(moments), -1).dot(self._traces))
 
-    def heading(self, centre: Floats, total: Floats, bank: Floats) -> tuple[Floats, Floats, Floats]:
-        """The squared speed, the same with its doubt added, and the rate of turn."""
-        velocity = centre[:, self.axes : 2 * self.axes]
-        squared = (velocity * velocity).sum(1)
-        doubted = squared + _DOUBT * self.traces(total)[:, 1]
-        turn = (centre @ self._cross * bank[:, _HOLDING, -1]).sum(1) / doubted
-        return squared, doubted, turn
+    def turn_rate(self, centre: Floats, bank: Floats, doubt: Floats) -> Floats:
+        """That of a held turn, as a column. It tends to 0 where the heading is in doubt."""
+        if self.axes == 1:
+            return 0 * doubt
+        east, north = columns(centre[:, self.axes : self.axes + 2])
+        x, y = columns(bank[:, _HOLDING, -1, 2 * self.axes : 2 * self.axes + 2])
+        return (east * y - north * x) / (east * east + north * north + _DOUBT * doubt)
 
-    def step(
-        self,
-        centre: Floats,
-        traits: Floats,
-        heading: tuple[Floats, Floats, Floats],
-        seconds: Floats,
-    ) -> tuple[Floats, Floats]:
+    def step(self, centre: Floats, traits: Floats, seconds: Floats) -> tuple[Floats, Floats]:
         """Each manner's transition and added covariance, both (T, M, size, size)."""
-        fading = np.exp(-traits[:, MEMORY]) / _PERSISTENCE
-        responses = _responses(fading, heading[2], seconds)
-        transition = responses.view(float) @ self._transitions
-        power, shapes = self._disturbances(centre, traits, heading, responses)
-        power[:, ABRUPT, 0] *= _ALARM_FACTOR ** traits[:, ALARM]
+        own, (time,) = columns(traits), columns(seconds[:, None])
+        fading = np.exp(-own[MEMORY]) / _PERSISTENCE
+        responses = _responses(fading, own[TURN], time)
+        power, shapes = self._disturbances(
+            centre, own, time, responses, _ALARM_FACTOR ** own[ALARM]
+        )
         shape = (len(centre), -1, self.size, self.size)
+        transition = table_of(responses).dot(self._transitions)
         return transition.reshape(shape), (power @ shapes).reshape(shape)
 
-    def forecast(
-        self,
-        centre: Floats,
-        traits: Floats,
-        heading: tuple[Floats, Floats, Floats],
-        seconds: Floats,
-    ) -> tuple[Floats, Floats]:
+    def forecast(self, centre: Floats, traits: Floats, seconds: Floats) -> tuple[Floats, Floats]:
         """One transition and one added covariance for all manners, both (T, size, size).
 
         An acceleration is carried on for long only if it belongs to a steady turn.
         """
-        weights, pace = traits[:, WEIGHTS], np.exp(-traits[:, MEMORY])
-        held = weights[:, _HOLDING] / weights[:, _ACCELERATING:NOISY].sum(1)
+        own, (time,) = columns(traits), columns(seconds[:, None])
+        weights, pace = own[WEIGHTS], np.exp(-own[MEMORY])
+        held = weights[_HOLDING] / (weights[_ACCELERATING] + weights[_HOLDING] + weights[_CHANGING])
         fading = pace * (held / _TURN_FORECAST + (1 - held) / _OTHER_FORECAST)
-        table = self._transitions.reshape(14, len(MANNERS), -1)[:, _HOLDING]
-        transition = _responses(fading, heading[2], seconds).view(float) @ table
-        responses = _responses(pace / _PERSISTENCE, heading[2], seconds)
-        power, shapes = self._disturbances(centre, traits, heading, responses)
-        soon = (switches(np.abs(seconds) * pace / 3) @ weights[..., None]).swapaxes(1, 2)
+        transition = table_of(_responses(fading, own[TURN], time)).dot(self._turning)
+        responses = _responses(pace / _PERSISTENCE, own[TURN], time)
+        power, shapes = self._disturbances(centre, own, time, responses, 1.0)
+        left = np.expm1((seconds * pace / 3)[:, None] * _LEAVING) * traits[:, WEIGHTS]
+        soon = traits[:, WEIGHTS] - left.dot(_SWITCH.T)
         shape = (len(centre), self.size, self.size)
-        return transition.reshape(shape), (soon @ power @ shapes).reshape(shape)
+        return transition.reshape(shape), (soon[:, None] @ power @ shapes).reshape(shape)
 
     def _disturbances(
         self,
         centre: Floats,
-        traits: Floats,
-        heading: tuple[Floats, Floats, Floats],
-        responses: Floats,
+        own: Floats,
+        time: Floats,
+        responses: list[Floats],
+        alarm: Floats | float,
     ) -> tuple[Floats, Floats]:
-        """Four shapes of covariance (T, 4, size²), and how much of each a manner has (T, M, 4).
+        """How much (T, M, 4) each manner has of four shapes of covariance (T, 4, size²).
 
         The shapes are wander and jerk, in all directions and then along the track.
         """
-        count, seconds = len(centre), responses[:, 6].real
-        drivers = np.exp(traits[:, :2])
-        memory = drivers[:, 1].copy()
-        drivers[:, 1] = heading[0] / memory
-        power = (drivers * np.abs(seconds)[:, None] @ self._power).reshape(count, -1, 4)
-        effects = np.ones((count, 2, 3))
-        effects[:, 0, 0] = seconds
-        effects[:, 1] = responses[:, 0:6:2].real / memory[:, None]
-        effects = effects.take(self._orders, axis=2)
-        direction = centre.take(self._velocity, axis=1) / np.sqrt(heading[1])[:, None]
-        effects = np.concatenate([effects, effects * direction[:, None]], axis=1)
-        shapes = effects[..., :, None] * effects[..., None, :] * self._shapes
-        return power, shapes.reshape(count, 4, -1)
+        count, pace, one = len(centre), np.exp(-own[MEMORY]), responses[-1]
+        velocity = list(columns(centre[:, self.axes : 2 * self.axes]))
+        speed = sum(part * part for part in velocity)
+        level, swerve = np.exp(own[LEVEL]) * time, speed * pace * time
+        power = table_of([level, swerve, level * alarm, swerve * alarm]).dot(self._power)
+        effects = (time, one), (responses[0] * pace, responses[4] * pace, responses[8] * pace)
+        products = np.array([effects[kind][i] * effects[kind][j] for kind, i, j in _PRODUCTS])
+        doubted = speed + _DOUBT * own[DOUBT]
+        heading = np.array([one, *[velocity[i] * velocity[j] / doubted for i, j in self._pairs]])
+        shapes = (products[:, None] * heading).reshape(-1, count).T.dot(self._shapes)
+        return power.reshape(count, -1, 4), shapes.reshape(count, 4, -1)
 
 
-def _responses(fading: Floats, turn: Floats, seconds: Floats) -> Floats:
-    """(T, 7): what a fading acceleration does to position, velocity and acceleration.
+def _responses(fading: Floats, turn: Floats, time: Floats) -> list[Floats]:
+    """What a fading acceleration does to position, velocity and acceleration, then time and 1.
 
-    Each comes straight, then turning, as a complex number. The last is seconds + i.
+    Each comes straight, then turning, as the two parts of a complex number.
     """
-    time = seconds[:, None]
-    rate = turn[:, None] * np.array([0, 1j]) - fading[:, None]
-    change = np.expm1(rate * time)
-    velocity = change / rate
-    return np.concatenate([(velocity - time) / rate, velocity, change + 1, time + 1j], axis=1)
+    zero = 0 * time
+    change = np.expm1(-fading * time)
+    velocity = change / -fading
+    rate = turn * 1j - fading
+    turned = np.expm1(rate * time)
+    swept = turned / rate
+    moved = (swept - time) / rate
+    return [
+        *((velocity - time) / -fading, zero, moved.real, moved.imag),
+        *(velocity, zero, swept.real, swept.imag),
+        *(change + 1, zero, turned.real + 1, turned.imag),
+        *(time, zero + 1),
+    ]

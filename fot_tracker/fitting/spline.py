@@ -12,12 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fot_tracker.arrays import Floats
+from fot_tracker.arrays import Flags, Floats
 from fot_tracker.fitting import roughness
 from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import invert_covariance, invert_with_determinant, outer
+from fot_tracker.fitting.matrices import (
+    columns,
+    invert_covariance,
+    invert_with_determinant,
+    outer,
+    table_of,
+)
 from fot_tracker.fitting.observations import Observation, observe
-from fot_tracker.fitting.roughness import AGE, ALARM, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
+from fot_tracker.fitting.roughness import AGE, ALARM, DOUBT, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
 
 _TAILS = 21.0
 """Degrees of freedom of the noise within the gate."""
@@ -25,13 +31,14 @@ _YOUTH = 2.6
 """How much faster a new track adapts its traits."""
 _MEMORY_PACE = 0.049
 _NOISE_GAIN, _NOISE_RETURN = 0.59, 0.0072
-_TRAIT_RANGE = np.array([[-80, -25, -3, 0, 0], [80, 25, 12, np.inf, 16]])
+_LOWEST = np.array([-80, -25, -3, 0, 0, -np.inf, 0])
+_HIGHEST = np.array([80, 25, 12, np.inf, 16, np.inf, np.inf])
 _SHARPEST = 1e-8
 """No row is taken as finer than this share of its predicted variance: rounding would win."""
 
-_GAINS = np.zeros((len(TABLE.rung), WEIGHTS.start))
-_GAINS[:, LEVEL], _GAINS[roughness.NOISY, NOISE] = TABLE.rung, _NOISE_GAIN
-_CLARITY = 1 / np.asarray(TABLE.noise)
+_GAINS = np.c_[TABLE.rung, _NOISE_GAIN * (np.asarray(TABLE.noise) > 1)]
+_CLARITY = 1 / np.asarray(TABLE.noise)[:, None, None]
+_EACH_MANNER = np.ones((len(_GAINS), 1))
 _LOG_NOISE = np.log(TABLE.noise)
 
 
@@ -63,6 +70,8 @@ class Spline:
         self.axes = axes = len(limits.free)
         self.roughness = roughness.Roughness(limits.free, limits.on_line)
         self._centred = np.arange(3 * axes + 1) < 2 * axes
+        self._drift = np.eye(3 * axes + 1, k=-axes) * (np.arange(3 * axes + 1) < axes)
+        self._ones = {size: np.ones(size) for size in (axes, 2 * axes)}
         self._identity = {size: np.eye(size) for size in (axes, 2 * axes)}
 
     def begin(self, state: Floats, covariance: Floats, variance: Floats, gap: Floats) -> Belief:
@@ -77,6 +86,7 @@ class Spline:
         traits = np.zeros((count, WEIGHTS.stop))
         memory = roughness.FIRST_MEMORY * gap
         traits[:, LEVEL], traits[:, MEMORY] = np.log(variance * gap / memory**4), np.log(memory)
+        traits[:, DOUBT] = self.roughness.variances(total)[1]
         traits[:, WEIGHTS] = roughness.USUAL_WEIGHTS
         return Belief(centre, total[:, None].repeat(len(roughness.MANNERS), axis=1), total, traits)
 
@@ -87,61 +97,56 @@ class Spline:
         rows: Floats,
         precision: Floats,
         jitter: Floats | None,
-        voice: Floats | float,
+        voices: Floats,
     ) -> Step:
         """Eliminate one more knot, `seconds` after the last, with rows (T, R, ROW_WIDTH).
 
-        `jitter` is the variance of the stamp. A row whose precision understates the truth has
-        less `voice` in judging whether its target is noisy.
+        `jitter` is the variance of the stamp. `voices` counts the rows that may judge whether
+        their target is noisy; one whose precision understates the truth counts for less.
         """
-        axes, shape = self.axes, before.bank.shape
-        flat = (*shape[:2], -1)
-        steps = seconds / np.exp(before.traits[:, MEMORY])
-        mixing = roughness.switches(steps) * before.traits[:, None, WEIGHTS]
-        prior = mixing.sum(2, keepdims=True)
+        axes, shape, square = self.axes, before.bank.shape, before.total.shape
+        flat, traits = (*shape[:2], -1), before.traits
+        steps = seconds * np.exp(-traits[:, MEMORY])
+        mixing = roughness.switches(steps) * traits[:, None, WEIGHTS]
+        prior = mixing.dot(_EACH_MANNER)
         mixed = (mixing / prior @ before.bank.reshape(flat)).reshape(shape)
-        heading = self.roughness.heading(before.centre, before.total, before.bank)
-        transition, bank = self.roughness.step(before.centre, before.traits, heading, seconds)
+        transition, bank = self.roughness.step(before.centre, traits, seconds)
         crosses = transition @ mixed
-        bank += crosses @ np.ascontiguousarray(transition.swapaxes(2, 3))
+        bank += crosses @ transition.swapaxes(2, 3).copy()
         bank[:, :, -1, -1] = 1  # Rounding here would grow from knot to knot.
         prior = prior.swapaxes(1, 2)
-        predicted = (prior @ bank.reshape(flat)).reshape(before.total.shape)
-        cross = (prior @ crosses.reshape(flat)).reshape(before.total.shape)
-        centre = before.centre.copy()
-        centre[:, :axes] += centre[:, axes : 2 * axes] * seconds[:, None]
+        predicted = (prior @ bank.reshape(flat)).reshape(square)
+        cross = (prior @ crosses.reshape(flat)).reshape(square)
+        centre = before.centre + before.centre.dot(self._drift) * seconds[:, None]
 
         expected = centre + predicted[:, -1]
         velocity = expected[:, axes : 2 * axes]
         seen = observe(rows, expected[:, :axes], velocity, self._height)
-        seen_size = seen.slope.shape[-1]
-        means = bank[:, :, -1:]
-        top = bank[:, :, :seen_size] - bank[:, :, :seen_size, -1:] * means
-        nominal = precision / np.exp(before.traits[:, NOISE, None])
+        size = seen.slope.shape[-1]
+        means = bank[:, :, -1:].copy()
+        top = bank[:, :, :size] - bank[:, :, :size, -1:] @ means
+        nominal = precision * np.exp(-traits[:, NOISE, None])
         sweep = None if jitter is None else seen.slope[..., :axes] @ velocity[..., None]
         weight, refused = self._weigh(seen, top, nominal, sweep, jitter)
-        information = _information(seen, predicted[:, :seen_size, -1:], weight, sweep, jitter)
+        information = _information(seen, predicted[:, :size, -1:], weight, sweep, jitter)
         shift, gain, pull, misfit = self._correct(means, top, information)
 
-        used = ((weight > 0) * voice).sum(1)
-        misfit += used[:, None] * _LOG_NOISE
-        weights = prior[:, 0] * np.exp((misfit.min(1, keepdims=True) - misfit) / 2) + 1e-200
-        weights /= weights.sum(1, keepdims=True)
+        misfit += voices[:, None] * _LOG_NOISE
+        weights = prior[:, 0] * np.exp((np.minimum.reduce(misfit, 1)[:, None] - misfit) * 0.5)
+        weights = (weights / weights.dot(_EACH_MANNER) + 1e-200)[:, None]
         moved = means + shift
-        mean = weights[:, None] @ moved[:, :, 0] * self._centred
+        mean = weights @ moved[:, :, 0] * self._centred
         moved -= mean[:, None]
-        left = np.concatenate([moved, -means, -gain], axis=2)
-        bank += np.ascontiguousarray(left.swapaxes(2, 3)) @ np.concatenate(
-            [moved, means, pull], axis=2
-        )
-        bank += bank.swapaxes(2, 3).copy()
-        bank *= 0.5
-        total = (weights[:, None] @ bank.reshape(flat)).reshape(before.total.shape)
+        left = np.concatenate([moved, -means, -gain], axis=2).swapaxes(2, 3)
+        bank += left @ np.concatenate([moved, means, pull], axis=2)
+        bank = (bank + bank.swapaxes(2, 3)) * 0.5
+        total = (weights @ bank.reshape(flat)).reshape(square)
         centre += mean[:, 0]
         if self._limits.active:
             self._hold(centre, total)
-        alarmed = 2 * refused.sum(1) >= np.maximum(used, 1)
-        traits = self._adapt(before.traits, prior[:, 0], weights, total, seconds, steps, alarmed)
+        alarmed = 0.0 if refused is None else 2 * refused.sum(1) >= np.maximum(voices, 1)
+        belief = Belief(centre, bank, total, traits)
+        traits = self._adapt(belief, (weights - prior)[:, 0], weights[:, 0], seconds, alarmed)
         return Step(
             Belief(centre, bank, total, traits), weight / (nominal + 1e-300), predicted, cross
         )
@@ -153,30 +158,30 @@ class Spline:
         nominal: Floats,
         sweep: Floats | None,
         jitter: Floats | None,
-    ) -> tuple[Floats, Floats]:
-        """The robust loss: each row's weight, and whether even an abrupt move cannot explain it."""
-        slope = seen.slope
-        widest = top[:, roughness.ABRUPT, :, : slope.shape[-1]]
-        variance = 1 / nominal
-        spread = (slope @ widest * slope).sum(2)
-        variance += _SHARPEST * spread
+    ) -> tuple[Floats, Flags | None]:
+        """The robust loss: each row's weight, and any that even an abrupt move cannot explain."""
+        slope, size = seen.slope, top.shape[2]
+        spread = (slope @ top[:, roughness.ABRUPT, :, :size] * slope).dot(self._ones[size])
+        variance = 1 / nominal + _SHARPEST * spread
+        if self._gate == np.inf:
+            return 1 / variance, None
         spread += variance
         if sweep is not None and jitter is not None:
             spread += jitter[:, None] * sweep[..., 0] ** 2
-        squared = seen.residual**2 / spread
+        squared = seen.residual * seen.residual / spread
+        variance *= (np.maximum(squared, 1) + _TAILS) / (1 + _TAILS)
         refused = squared > self._gate**2
-        if self._gate < np.inf:
-            variance *= np.maximum((squared + _TAILS) / (1 + _TAILS), 1)
-            if refused.any():
-                variance += np.where(refused, spread * ((squared / self._gate**2) ** 2 - 1), 0)
+        if not np.count_nonzero(refused):
+            return 1 / variance, None
+        variance += np.where(refused, spread * ((squared / self._gate**2) ** 2 - 1), 0)
         return 1 / variance, refused
 
     def _correct(
         self, means: Floats, top: Floats, information: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """For each manner: the mean's shift, two factors of the covariance's loss, and -2 log evidence."""
+        """By manner: the mean's shift, two factors of the covariance's loss, -2 log evidence."""
         size = top.shape[2]
-        information = information[:, None] * _CLARITY[:, None, None]
+        information = information[:, None] * _CLARITY
         offset = -means[..., : size + 1]
         offset[..., size] = 1
         gradient = offset @ information
@@ -185,32 +190,41 @@ class Spline:
         gain = inverse.swapaxes(2, 3) @ top
         shift = gradient[..., :size] @ gain
         offset[..., :size] -= shift[..., :size]
-        return shift, gain, pull, (gradient * offset).sum(3)[..., 0] + np.log(determinant)
+        return (
+            shift,
+            gain,
+            pull,
+            (gradient @ offset.swapaxes(2, 3))[..., 0, 0] + np.log(determinant),
+        )
 
     def _adapt(
         self,
-        before: Floats,
-        prior: Floats,
+        belief: Belief,
+        surprise: Floats,
         weights: Floats,
-        total: Floats,
         seconds: Floats,
-        steps: Floats,
-        alarmed: Floats,
+        alarmed: Flags | float,
     ) -> Floats:
-        """Move the traits towards the manners that did better than expected."""
-        steps = np.minimum(steps, 1)
-        haste = 1 + 5 * _YOUTH / (5 + before[:, AGE])
-        change = (weights - prior) @ _GAINS
-        change[:, LEVEL] *= haste
-        variances = self.roughness.traces(total)
-        memory = np.log(np.sqrt(variances[:, 0] / variances[:, 1]) + seconds)
-        change[:, MEMORY] = _MEMORY_PACE * steps * haste * (memory - before[:, MEMORY])
-        change[:, NOISE] -= _NOISE_RETURN * before[:, NOISE]
-        change[:, AGE], change[:, ALARM] = steps, 1
-        change += before[:, : WEIGHTS.start]
-        change[:, ALARM] *= alarmed
-        bounded = np.minimum(np.maximum(change, _TRAIT_RANGE[0]), _TRAIT_RANGE[1])
-        return np.concatenate([bounded, weights], axis=1)
+        """Move the belief's traits towards the manners that did better than expected."""
+        own, (time,) = columns(belief.traits), columns(seconds[:, None])
+        steps = np.minimum(time * np.exp(-own[MEMORY]), 1)
+        haste = 1 + 5 * _YOUTH / (5 + own[AGE])
+        rougher, noisier = columns(surprise.dot(_GAINS))
+        blur, doubt = self.roughness.variances(belief.total)
+        memory = np.log(np.sqrt(blur / doubt) + time)
+        traits = table_of(
+            [
+                own[LEVEL] + haste * rougher,
+                own[MEMORY] + _MEMORY_PACE * steps * haste * (memory - own[MEMORY]),
+                own[NOISE] * (1 - _NOISE_RETURN) + noisier,
+                own[AGE] + steps,
+                own[ALARM] + 1,
+                self.roughness.turn_rate(belief.centre, belief.bank, doubt),
+                doubt,
+            ]
+        )
+        traits[:, ALARM] *= alarmed
+        return np.concatenate([np.minimum(np.maximum(traits, _LOWEST), _HIGHEST), weights], axis=1)
 
     def _hold(self, centre: Floats, total: Floats) -> None:
         """Move the centre to the likeliest position and velocity within the limits."""
@@ -242,9 +256,9 @@ def _information(
 
     With jitter, the rows share an unknown error of stamp, which is eliminated.
     """
-    columns = np.concatenate([seen.slope, seen.residual[..., None] + seen.slope @ offset], axis=2)
-    weighted = (columns * weight[..., None]).swapaxes(1, 2)
-    information = weighted @ columns
+    bordered = np.concatenate([seen.slope, seen.residual[..., None] + seen.slope @ offset], axis=2)
+    weighted = (bordered * weight[..., None]).swapaxes(1, 2)
+    information = weighted @ bordered
     if sweep is not None and jitter is not None:
         doubt = jitter / (1 + jitter * (weight * sweep[..., 0] ** 2).sum(1))
         information -= outer((weighted @ sweep)[..., 0]) * doubt[:, None, None]

@@ -62,7 +62,14 @@ class BasisFit:
         self._fit(tracks, knots, real, line, seeds.state[:, 1])
         self._share_newest(tracks, windows.first[tracks])
 
-    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
+    def extend(self, tracks: Ints) -> None:
+        windows = self._evidence.windows
+        self._follow(tracks, windows.at(tracks, windows.end[tracks] - 2))
+
+    def catch_up(self) -> None:
+        """Nothing waits."""
+
+    def _follow(self, tracks: Ints, before: Ints) -> None:
         """Equation 16: each fit starts from the last."""
         knots, real = self._in_window(tracks)
         stamps = self._evidence.windows.knots.stamp
@@ -73,11 +80,11 @@ class BasisFit:
 
     def revise(self, tracks: Ints, places: Ints) -> None:
         heads = self._evidence.windows.heads(tracks)
-        self.extend(tracks, heads, heads)
+        self._follow(tracks, heads)
         self._share_newest(tracks, places)
 
     def evaluate(
-        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
         return self._read(self._evidence.windows.at(tracks, ends - 1), stamps)
 

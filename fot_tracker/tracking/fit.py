@@ -53,14 +53,17 @@ class Fit(Protocol):
     def start(self, tracks: Ints, seeds: Seeds) -> None:
         """Fit whole windows, beginning from their seeds."""
 
-    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
-        """Each window has gained a knot at its end."""
+    def extend(self, tracks: Ints) -> None:
+        """Each window has gained a knot at its end. The work may wait for `catch_up`."""
+
+    def catch_up(self) -> None:
+        """Called before a fit is read, and before anything changes that it depends on."""
 
     def revise(self, tracks: Ints, places: Ints) -> None:
         """Each window has changed at a place after its first."""
 
     def evaluate(
-        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """States (n, 3, d), with covariances (n, 2d, 2d) of position and velocity.
 

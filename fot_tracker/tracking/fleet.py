@@ -30,11 +30,11 @@ _NEVER = np.iinfo(np.int64).min
 
 class Fleet:
     def __init__(
-        self, evidence: Evidence, basis: Basis | None, before_change: Callable[[], None]
+        self, evidence: Evidence, basis: Basis | None, read_out: Callable[[], None]
     ) -> None:
-        """`before_change` is called before any fit that was already made is replaced."""
+        """`read_out` is called before any fit that was already made is replaced."""
         self.evidence, self.tracks, self.windows = evidence, evidence.tracks, evidence.windows
-        self._basis, self._before_change = basis, before_change
+        self._basis, self._read_out = basis, read_out
         self._fits: dict[int, Fit] = {}
         self._shapes: list[int] = []
         self.caution = Caution(evidence)
@@ -51,6 +51,11 @@ class Fleet:
             elif (own := _SHAPES[self.tracks.needs[tracks]] == shape).any():
                 yield self._fits[shape], own
 
+    def settle(self) -> None:
+        """Finish all fitting and reading that was put off. Then anything may be changed."""
+        self._catch_up()
+        self._read_out()
+
     def open(self, names: Sequence[str], stamp: int) -> Ints:
         """New tracks with empty windows."""
         tracks = self.tracks.take(len(names))
@@ -64,7 +69,7 @@ class Fleet:
         return tracks
 
     def close(self, tracks: Ints) -> None:
-        self._before_change()
+        self.settle()
         self.trim(tracks, self.windows.end[tracks])
         for name in self.tracks.name[tracks]:
             del self.tracks.slots[name]
@@ -73,7 +78,7 @@ class Fleet:
 
     def exchange(self, named: int, unnamed: int) -> None:
         """Swap two tracks' identities, and give the named one's newest rows to its new window."""
-        self._before_change()
+        self.settle()
         known, windows, pair = self.tracks, self.windows, [named, unnamed]
         for column in (known.name, known.unnamed, known.shown, known.timeout, known.issued):
             column[pair] = column[pair[::-1]]
@@ -83,6 +88,7 @@ class Fleet:
         self.add(np.array([unnamed]), stamp, rows, known.needs[[named]], np.full(1, np.nan))
 
     def noisiness(self, tracks: Ints) -> Floats:
+        self._catch_up()
         factor = np.ones(len(tracks))
         for fit, own in self.fits(tracks):
             factor[own] = fit.noisiness(self.windows.heads(tracks[own]))
@@ -99,10 +105,10 @@ class Fleet:
         """Take one stamp's rows (T, R, ROW_WIDTH). Returns whether anything unusual happened."""
         known = self.tracks
         usual = (known.newest[tracks] < stamp) & (known.stage[tracks] == SETTLED)
-        usual &= (known.place[tracks] != place) & (needs <= known.needs[tracks] & needs)
-        if usual.all():
+        usual &= (known.place[tracks] != place) & (needs <= (known.needs[tracks] & needs))
+        if np.count_nonzero(usual) == len(usual):
             known.place[tracks], known.repeats[tracks] = place, 0
-            self._extend(tracks, self.windows.heads(tracks), self._append(tracks, stamp, rows))
+            self._extend(tracks, self._append(tracks, stamp, rows))
             return False
         self._reshape(tracks, known.needs[tracks] | needs)
         late = known.newest[tracks] >= stamp
@@ -111,16 +117,19 @@ class Fleet:
         timely = ~late & ~self._stale(tracks, rows, place, ~late)
         if timely.any():
             new = tracks[timely]
-            before, added = self.windows.heads(new), self._append(new, stamp, rows[timely])
+            if (known.stage[new] < SETTLED).any():  # A seed may follow, in place of a step.
+                self._catch_up()
+            added = self._append(new, stamp, rows[timely])
             carried = (known.stage[new] >= YOUNG) & ~self._due_for_seed(new)
-            self._extend(new[carried], before[carried], added[carried])
+            self._extend(new[carried], added[carried])
         self.seed(tracks[self._due_for_seed(tracks)])
         return True
 
     def seed(self, tracks: Ints) -> None:
         """Fit these tracks' windows afresh."""
-        if len(tracks):
-            self._before_change()
+        if not len(tracks):
+            return
+        self.settle()
         for fit, own in self.fits(tracks):
             seed(self.evidence, fit, tracks[own])
         found = tracks[self.tracks.stage[tracks] >= YOUNG]
@@ -131,7 +140,7 @@ class Fleet:
 
     def revise(self, tracks: Ints, places: Ints) -> None:
         """Refit windows that have changed at these places."""
-        self._before_change()
+        self.settle()
         known = self.tracks
         anew = (places == self.windows.first[tracks]) | (known.stage[tracks] == SEEKING)
         for fit, own in self.fits(tracks[~anew]):
@@ -142,19 +151,21 @@ class Fleet:
 
     def refit(self) -> None:
         """Fit all windows anew, after a change of the fit's parameters."""
-        self._before_change()
+        self.settle()
         self._fits.clear()
         self.seed(self.tracks.live())
 
     def states(
-        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """`Fit.evaluate` for any tracks, in three axes, within the limits, and honest of mirrors."""
         mean, covariance = np.zeros((len(tracks), 3, 3)), np.zeros((len(tracks), 2, 3, 2, 3))
         mean[:, 0, 2] = self.evidence.parameters.world.height
-        caution = np.broadcast_to(caution, len(tracks))
+        self._catch_up()
         for fit, own in self.fits(tracks):
-            state, spread = fit.evaluate(tracks[own], ends[own], stamps[own], caution[own])
+            state, spread = fit.evaluate(
+                tracks[own], ends[own], stamps[own], None if caution is None else caution[own]
+            )
             axes = state.shape[2]
             if fit.limits.active:
                 heads = self.windows.at(tracks[own], ends[own] - 1)
@@ -175,6 +186,10 @@ class Fleet:
             covariance[own, :, :axes, :, :axes] = spread.reshape(-1, 2, axes, 2, axes)
         return mean, covariance.reshape(-1, 6, 6)
 
+    def _catch_up(self) -> None:
+        for fit in self._fits.values():
+            fit.catch_up()
+
     def _new_fit(self, shape: int) -> Fit:
         fit = self.evidence.parameters.fit
         bases: dict[str, Basis] = {"polynomial": Polynomial(fit.degree), "ellipse": Ellipse()}
@@ -191,7 +206,7 @@ class Fleet:
         known, shapes = self.tracks, _SHAPES[needs]
         changed = tracks[(shapes != _SHAPES[known.needs[tracks]]) & (known.stage[tracks] >= YOUNG)]
         if len(changed):
-            self._before_change()
+            self.settle()
             known.stage[changed], known.due[changed] = SEEKING, 0
         known.needs[tracks] = needs
         self._shapes = sorted({*self._shapes, *shapes.tolist()})
@@ -204,13 +219,13 @@ class Fleet:
         self.tracks.newest[tracks] = stamp
         return self.windows.append(tracks, stamp, rows)
 
-    def _extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
+    def _extend(self, tracks: Ints, added: Ints) -> None:
         for fit, own in self.fits(tracks):
-            fit.extend(tracks[own], before[own], added[own])
+            fit.extend(tracks[own])
         self.unreviewed.append((tracks, added))
 
     def _insert(self, tracks: Ints, stamp: int, rows: Floats) -> None:
-        self._before_change()
+        self.settle()
         known = self.tracks
         known.lateness[tracks] = np.maximum(
             known.lateness[tracks], (known.newest[tracks] - stamp) / SECOND

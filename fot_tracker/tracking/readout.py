@@ -16,7 +16,7 @@ from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.conflicts import find_conflicts
 from fot_tracker.tracking.fleet import Fleet
 
-_AT_ONCE = 512
+_AT_ONCE = 256
 _LOOKS = 60
 """Conflicts are sought at most this often in one look-ahead."""
 
@@ -81,11 +81,14 @@ class Readout:
             offsets[-1] = -output.lag
         if "forecast" in wanted:
             offsets.update(enumerate(output.horizons, start=1))
-        for stream, offset in offsets.items():
-            stamps = issued + round(offset * SECOND)
-            own = stamps >= self._fleet.tracks.born[tracks]
-            states = self.read(tracks[own], ends[own], stamps[own], issued[own])
-            sound = np.isfinite(
-                states.covariance.sum((1, 2)) + (states.position + states.velocity).sum(1)
-            )
-            self._streams.setdefault(stream, []).append(states if sound.all() else states[sound])
+        shifts = np.array([round(offset * SECOND) for offset in offsets.values()], np.int64)
+        stamps = issued + shifts[:, None]
+        stream, order = np.nonzero(stamps >= self._fleet.tracks.born[tracks])
+        states = self.read(tracks[order], ends[order], stamps[stream, order], issued[order])
+        parts = states.covariance, states.position, states.velocity
+        if not np.isfinite(sum(part.sum() for part in parts)):
+            sound = np.isfinite(sum(part.reshape(len(part), -1).sum(1) for part in parts))
+            states, stream = states[sound], stream[sound]
+        bounds = np.searchsorted(stream, np.arange(len(offsets) + 1)).tolist()
+        for name, first, end in zip(offsets, bounds, bounds[1:], strict=False):
+            self._streams.setdefault(name, []).append(states[first:end])

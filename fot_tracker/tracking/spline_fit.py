@@ -26,7 +26,7 @@ from fot_tracker.tracking.windows import NO_KNOT
 
 _BLOCK = 128
 """Targets in one step of the elimination: few enough to stay in the processor's cache."""
-_LINKS_AT_ONCE = 2048
+_LINKS_AT_ONCE = 8192
 _WINDOW_MEMORIES, _WINDOW_STAMPS = 6, 24
 _BORROWED, _GROWN = slice(LEVEL, MEMORY + 1), 3.0
 """A new track takes these traits from those that have lived this many memories."""
@@ -62,6 +62,7 @@ class SplineFit:
         """With `part`, it fits only those of the world's axes, from the rows along them."""
         self._evidence, self._axes, self._part = evidence, axes, part
         self._own = part or slice(axes)
+        self._waiting: list[Ints] = []
         self._typical: dict[int, Floats] = {}
         """By channel, the level and memory of the tracks that it measures."""
         self.limits = Limits(evidence.parameters.constraints, axes)
@@ -86,32 +87,43 @@ class SplineFit:
             belief.traits[index, _BORROWED] = self._typical.get(
                 channel, belief.traits[index, _BORROWED]
             )
-        self._advance(belief, np.zeros(len(tracks)), windows.at(tracks, first))
-        self.revise(tracks, first + 1)
+        self._eliminate(tracks, first, belief)
 
-    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
-        stamps = self._evidence.windows.knots.stamp
-        seconds = (stamps[added] - stamps[before]) / SECOND
-        for first in range(0, len(added), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            self._advance(self._knots.belief(before[block]), seconds[block], added[block])
+    def extend(self, tracks: Ints) -> None:
+        self._waiting.append(tracks)
+
+    def catch_up(self) -> None:
+        """Eliminate the waiting knots: first each track's oldest together, then its next."""
+        if len(self._waiting) > 1:
+            tracks, count = np.unique(np.concatenate(self._waiting), return_counts=True)
+        elif self._waiting:
+            tracks, count = self._waiting[0], np.ones(1, np.int64)
+        else:
+            return
+        self._waiting = []
+        self.revise(tracks, self._evidence.windows.end[tracks] - count)
 
     def revise(self, tracks: Ints, places: Ints) -> None:
-        windows = self._evidence.windows
-        while (more := places < windows.end[tracks]).any():
-            tracks, places = tracks[more], places[more]
-            self.extend(tracks, windows.at(tracks, places - 1), windows.at(tracks, places))
-            places = places + 1
+        for first in range(0, len(tracks), _BLOCK):
+            some, since = tracks[first : first + _BLOCK], places[first : first + _BLOCK]
+            self._eliminate(
+                some, since, self._knots.belief(self._evidence.windows.at(some, since - 1))
+            )
 
     def evaluate(
-        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
         windows = self._evidence.windows
         heads = windows.at(tracks, ends - 1)
         ahead = (stamps - windows.knots.stamp[heads]) / SECOND
         mean, covariance = self._knots.gaussian(heads)
-        if ahead.max() > 0:
-            mean, covariance = self._forecast(heads, np.maximum(ahead, 0), caution)
+        if len(future := np.flatnonzero(ahead > 0)):
+            transition, added = self._matrices(heads[future], ahead[future])
+            if caution is not None:
+                added *= caution[future, None, None]
+            mean[future], covariance[future] = _carried(
+                transition, added, (mean[future], covariance[future])
+            )
         if self._evidence.knowledge.waypoints:
             self._bend(tracks, heads, np.maximum(ahead, 0), (mean, covariance))
         past = np.flatnonzero(ahead < 0)
@@ -149,41 +161,51 @@ class SplineFit:
         moving = 2 * self._axes
         return mean.reshape(-1, 3, self._axes), covariance[:, :moving, :moving]
 
-    def _advance(self, before: Belief, seconds: Floats, added: Ints) -> None:
-        evidence, stored = self._evidence, self._knots
-        stored.reserve(evidence.windows.knots.capacity)
-        rows, precision = evidence.rows(added)
+    def _eliminate(self, tracks: Ints, places: Ints, belief: Belief) -> None:
+        """Carry beliefs through the knots from these places to the windows' ends."""
+        evidence, windows, stored = self._evidence, self._evidence.windows, self._knots
+        count = windows.end[tracks] - places
+        step, owner = np.nonzero(np.arange(count.max())[:, None] < count)
+        tracks, places = tracks[owner], places[owner] + step
+        knots = windows.at(tracks, places)
+        before = windows.at(tracks, np.maximum(places - 1, windows.first[tracks]))
+        seconds = (windows.knots.stamp[knots] - windows.knots.stamp[before]) / SECOND
+        rows, precision = evidence.rows(knots)
         jitter = evidence.noise.jitter(rows) if evidence.noise.jittery else None
         if self._part:
             rows[..., ANCHOR][..., : self._axes] = along = rows[..., ANCHOR][..., self._part].copy()
             precision *= along.any(2)
-        step = self._spline.advance(
-            before, seconds, rows, precision, jitter, evidence.noise.voice(rows)
+        voices = ((precision > 0) * evidence.noise.voice(rows)).sum(1)
+
+        results, first = [], 0
+        for number, size in enumerate(np.bincount(step).tolist()):
+            if size < len(belief.centre):
+                belief, count = (
+                    Belief(*(part[count > number] for part in belief)),
+                    count[count > number],
+                )
+            now, first = slice(first, first + size), first + size
+            timing = None if jitter is None else jitter[now]
+            belief, *rest = self._spline.advance(
+                belief, seconds[now], rows[now], precision[now], timing, voices[now]
+            )
+            results.append((*belief, *rest))
+        *belief_parts, trust, predicted, cross = (
+            results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
         )
-        stored.centre[added], stored.bank[added], stored.total[added], stored.traits[added] = (
-            step.belief
+        stored.reserve(windows.knots.capacity)
+        stored.centre[knots], stored.bank[knots], stored.total[knots], stored.traits[knots] = (
+            belief_parts
         )
-        stored.link[added], stored.added[added], stored.linked[added] = (
-            step.cross,
-            step.predicted,
-            False,
-        )
-        trust = evidence.windows.knots.trust
-        trust[added] = (
-            np.where(precision > 0, step.trust, trust[added]) if self._part else step.trust
-        )
+        stored.link[knots], stored.added[knots], stored.linked[knots] = cross, predicted, False
+        if self._part:
+            trust = np.where(precision > 0, trust, windows.knots.trust[knots])
+        windows.knots.trust[knots] = trust
 
     def _matrices(self, heads: Ints, seconds: Floats) -> tuple[Floats, Floats]:
-        roughness, (centre, bank, total, traits) = self._spline.roughness, self._knots.belief(heads)
-        heading = roughness.heading(centre, total, bank)
-        transition, added = roughness.forecast(centre, traits, heading, seconds)
+        centre, traits = self._knots.centre.take(heads, 0), self._knots.traits.take(heads, 0)
+        transition, added = self._spline.roughness.forecast(centre, traits, seconds)
         return transition[:, :-1, :-1], added[:, :-1, :-1]
-
-    def _forecast(self, heads: Ints, seconds: Floats, caution: Floats | float = 1.0) -> Gaussians:
-        mean, covariance = self._knots.gaussian(heads)
-        transition, added = self._matrices(heads, seconds)
-        added = added * np.reshape(caution, (-1, 1, 1))
-        return (transition @ mean[..., None])[..., 0], sandwich(transition, covariance) + added
 
     def _bend(self, tracks: Ints, heads: Ints, ahead: Floats, states: Gaussians) -> None:
         """Draw the states, in place, towards the waypoints that are still to come."""
@@ -198,12 +220,13 @@ class SplineFit:
                 states[0][own], states[1][own] = self._via(head, ahead[own], route)
 
     def _via(self, head: int, ahead: Floats, route: tuple[Floats, Floats, Floats]) -> Gaussians:
-        return through_waypoints(
-            ahead,
-            route,
-            lambda seconds: self._forecast(np.full(len(seconds), head), seconds),
-            lambda seconds: self._matrices(np.full(len(seconds), head), seconds)[0],
-        )
+        def matrices(seconds: Floats) -> tuple[Floats, Floats]:
+            return self._matrices(np.full(len(seconds), head), seconds)
+
+        def forecast(seconds: Floats) -> Gaussians:
+            return _carried(*matrices(seconds), self._knots.gaussian(np.array([head])))
+
+        return through_waypoints(ahead, route, forecast, lambda seconds: matrices(seconds)[0])
 
     def _past(self, tracks: Ints, ends: Ints, stamps: Ints, newest: Gaussians) -> Gaussians:
         windows, stored = self._evidence.windows, self._knots
@@ -250,3 +273,7 @@ class SplineFit:
         link, added = backward_link(stored.gaussian(before), predicted, cross)
         np.maximum(diagonal(added), 0, out=diagonal(added))
         stored.link[knots], stored.added[knots], stored.linked[knots] = link, added, True
+
+
+def _carried(transition: Floats, added: Floats, states: Gaussians) -> Gaussians:
+    return (transition @ states[0][..., None])[..., 0], sandwich(transition, states[1]) + added

@@ -24,16 +24,20 @@ class StackedFit:
         for part in self._parts:
             part.start(tracks, seeds)
 
-    def extend(self, tracks: Ints, before: Ints, added: Ints) -> None:
+    def extend(self, tracks: Ints) -> None:
         for part in self._parts:
-            part.extend(tracks, before, added)
+            part.extend(tracks)
+
+    def catch_up(self) -> None:
+        for part in self._parts:
+            part.catch_up()
 
     def revise(self, tracks: Ints, places: Ints) -> None:
         for part in self._parts:
             part.revise(tracks, places)
 
     def evaluate(
-        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | float = 1.0
+        self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
         plane, height = (part.evaluate(tracks, ends, stamps, caution) for part in self._parts)
         return _stacked(plane, height)

@@ -94,7 +94,6 @@ class Tracker:
                 self._take(run)
             if self._chronology.now is not None:
                 self._pass_to(self._chronology.now + 1)
-            self._readout.flush()
             self._upkeep.count()
             if self._association:
                 self._association.finish()
@@ -108,8 +107,9 @@ class Tracker:
 
     def reconfigure(self, parameters: Parameters) -> None:
         """Carry on with other parameters, keeping the tracks."""
-        before, self._evidence.parameters = self.parameters, parameters
         with np.errstate(all="ignore"):
+            self._fleet.settle()
+            before, self._evidence.parameters = self.parameters, parameters
             if (before.fit, before.constraints) != (parameters.fit, parameters.constraints):
                 if not parameters.fit.learn_bias:
                     self._evidence.bias = Bias()
@@ -211,7 +211,6 @@ class Tracker:
             self._readout.order(tracks[known.issued[tracks] < run.stamp], run.stamp)
             self._readout.look_out(self._time)
         if self._upkeep.is_due(len(run.rows)):
-            self._readout.flush()
             self._upkeep.review()
 
     def _take_named(self, run: Run) -> tuple[Ints, bool]:

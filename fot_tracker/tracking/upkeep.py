@@ -20,7 +20,7 @@ from fot_tracker.tracking.review import review_bias, review_knots
 from fot_tracker.tracking.seeding import regain, usual_gap, watch_for_mirrors
 from fot_tracker.tracking.tracks import SEEKING, SETTLED, YOUNG
 
-_KNOTS_A_REVIEW = 48
+_KNOTS_A_REVIEW = 96
 _STAMPS_A_TENDING = 8
 _SILENT_GAPS = 30
 _UNKNOWN_GAP = 20.0
@@ -70,7 +70,6 @@ class Upkeep:
         return self._knots >= self._patience
 
     def review(self) -> None:
-        """No fit may be waiting to be read, for this may replace it."""
         fleet = self._fleet
         tracks = self.count()
         self._knots = 0
@@ -89,6 +88,7 @@ class Upkeep:
     def count(self) -> Ints:
         """Count the outliers among the new rows and learn from them. Returns their tracks."""
         fleet, noise = self._fleet, self._evidence.noise
+        fleet.settle()
         if not fleet.unreviewed:
             return np.zeros(0, np.int64)
         tracks, knots = (np.concatenate(column) for column in zip(*fleet.unreviewed, strict=True))
@@ -103,8 +103,11 @@ class Upkeep:
                 fleet.windows.knots.stamp[knots[own]] > fleet.tracks.seeded[tracks[own]]
             )
             self._report(review_knots(self._evidence, fit, knots[own], teach))
+        most = (
+            2 * _STAMPS_A_TENDING if self._evidence.parameters.fit.learn_bias else _KNOTS_A_REVIEW
+        )
         novice = noise.is_novice(channels_of(fleet.windows.knots.rows[knots, 0]))
-        self._patience = 4 if novice else min(2 * self._patience, _KNOTS_A_REVIEW)
+        self._patience = 4 if novice else min(self._patience + 4, most)
         return np.unique(tracks)
 
     def silent(self, now: int) -> Ints | None:
@@ -120,6 +123,7 @@ class Upkeep:
     def end(self, tracks: Ints) -> None:
         """End these tracks, and count their last outliers."""
         fleet, kept = self._fleet, []
+        fleet.settle()
         for owners, knots in fleet.unreviewed:
             ending = np.isin(owners, tracks)
             kept.append((owners[~ending], knots[~ending]))

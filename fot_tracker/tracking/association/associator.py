@@ -30,7 +30,7 @@ from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.ledger import channels_of, sensor_of
 from fot_tracker.tracking.upkeep import Upkeep
 
-_TAILS = 6.0
+_TAILS = 10.0
 _GATE = 2.5
 """Times the squared gate of the fit: in a plane, and before the fit has had its say."""
 _HULL = 4.0

@@ -19,7 +19,7 @@ _CONFIRMED, _HOPELESS = 1.0, -4.0
 _MOST_HITS = 32
 _BUSY = 4
 """After this many recent births two hits can confirm a track. Otherwise it takes three."""
-_TAILS_OF_SPEED, _TAILS = 3.0, 6.0
+_TAILS_OF_SPEED, _TAILS = 4.0, 6.0
 _AGILITY = 0.05
 """The share of its speed by which a candidate's velocity may change in a scan."""
 
