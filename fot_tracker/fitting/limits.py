@@ -42,7 +42,7 @@ class Limits:
         return np.array([*numbers, *[otherwise] * 3][: self._axes])
 
     def _linear_limits(self) -> tuple[Floats, Floats]:
-        """Linear functions (C, 3, d) of a state, and the least and greatest value (2, C) of each."""
+        """Linear functions (C, 3, d) of a state, and their least and greatest values (2, C)."""
         limits: list[tuple[int, Floats, float, float]] = []
         shares, directions = np.linalg.eigh(self.free)
         for across in directions.T[shares < 0.5]:

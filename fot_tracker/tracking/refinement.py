@@ -43,7 +43,7 @@ class Refiner:
         basis = Polynomial(fit.degree if paper else 2)
         reaches = [(lag, rest), (rest, lag)] * fit.passes
         self._passes = [_Pass(basis, before, after) for before, after in reaches[:-1]]
-        self._limits = Limits(parameters.constraints, 3)
+        self._limits = {axes: Limits(parameters.constraints, axes) for axes in (2, 3)}
 
     def push(self, smoothed: States) -> States:
         """The refined states that these complete."""
@@ -56,10 +56,12 @@ class Refiner:
     def _through(self, states: States, last: bool) -> States:
         for one in self._passes:
             states = one.push(states, last)
-        if not self._limits.active:
+        if not self._limits[3].active:
             return states
-        moves = np.stack([states.position, states.velocity, states.acceleration], axis=1)
-        held = self._limits.enforce(moves)
+        held = np.stack([states.position, states.velocity, states.acceleration], axis=1)
+        flat = states.covariance[:, 2, 2] == 0  # A target in the plane keeps `world.height`.
+        for axes, own in ((2, flat), (3, ~flat)):
+            held[own, :, :axes] = self._limits[axes].enforce(held[own, :, :axes])
         return replace(states, position=held[:, 0], velocity=held[:, 1], acceleration=held[:, 2])
 
 

@@ -1,0 +1,102 @@
+"""Our defaults beside a peer that is tuned on the answers, on recordings in a folder.
+
+Each recording is a folder KIND_NAME with measurements.csv and, unless it is of ships or
+aircraft, truth.csv.
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import accuracy_measures as measures
+import accuracy_peers as peers
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Contest:
+    measure: str
+    ours: Mapping[str, float]
+    """By a remark on the settings or the result."""
+    peer: str
+    tries: Iterable[float]
+    """The peer's score with each of its settings, worked out only when it is read."""
+
+
+def read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype={"target": str}, float_precision="round_trip")
+
+
+def replay(folder: Path, stream: str, *settings: str) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as out:
+        source, options = folder / "measurements.csv", [f"--set={one}" for one in settings]
+        command = [sys.executable, "-m", "fot_tracker", "replay", source, "--out", out, *options]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            sys.exit(f"{folder.name}: {done.stderr}")
+        return read(Path(out, f"{stream}.csv"))
+
+
+def ranges(height: float, folder: Path, biased: bool = False) -> Contest:
+    seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
+    score = partial(measures.tracking_rmse, seen=seen, truth=truth)
+    ours = partial(replay, folder, "filtered", "world.dimensions=2", f"world.height={height}")
+    scores = {"": score(ours())}
+    if biased:
+        scores["with fit.learn_bias"] = score(ours("fit.learn_bias=true"))
+    grid = product((0.003, 0.03, 0.3, 3.0), (0.1, 0.3, 1.0, 3.0))
+    tries = (score(peers.range_filter(seen, truth, height, *setting)) for setting in grid)
+    return Contest("RMSE", scores, "FilterPy EKF", tries)
+
+
+def traffic(horizon: float, cap: float, folder: Path) -> Contest:
+    seen = read(folder / "measurements.csv")
+    score = partial(measures.forecast_miss, asked=measures.questions(seen, horizon), cap=cap)
+    ours = score(replay(folder, "forecast", f"output.horizons=[{horizon}]"))
+    tries = (score(peers.forecaster(seen, horizon, q)) for q in np.logspace(-6, 1, 15))
+    return Contest(f"Mean miss {horizon:.0f} s ahead", {"": ours}, "FilterPy KF", tries)
+
+
+def unnamed(
+    cutoff: float, reach: float, grid: tuple[tuple[float, ...], ...], folder: Path
+) -> Contest:
+    seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
+    score = partial(measures.each_second, truth=truth, cutoff=cutoff, reach=reach)
+    ours = score(replay(folder, "filtered", "output.rate=1"))
+    tries = (score(peers.nearest_neighbour(seen, *setting)).rms for setting in product(*grid))
+    remark = f"changes of identity: {ours.identity_changes}"
+    return Contest(f"GOSPA, cut off at {cutoff:.0f} m", {remark: ours.rms}, "Stone Soup", tries)
+
+
+KINDS: dict[str, Callable[[Path], Contest]] = {
+    "hanyang": partial(ranges, 1.0),
+    "cuhksz": partial(ranges, 0.97),
+    "plaza": partial(ranges, 0.0, biased=True),
+    "ais": partial(traffic, 60.0, 500.0),
+    "adsb": partial(traffic, 30.0, 2000.0),
+    "autoferry": partial(unnamed, 20.0, 50.0, ((0.1, 0.5), (4, 8), (3,), (4, 8), (8, 16))),
+    "clutter": partial(unnamed, 30.0, np.inf, ((0.5, 2.0), (5,), (3, 4), (2.5,), (0,))),
+}
+
+
+def table(folders: Iterable[Path], known: Mapping[str, float]) -> Iterator[str]:
+    """Lines of Markdown. A peer whose figure is `known` for a recording is not run."""
+    yield "| Recording | Measure | Ours (m) | Tuned peer (m) | Ratio | Peer | Remark |"
+    yield "|---|---|---:|---:|---:|---|---|"
+    for folder in folders:
+        if not (kind := KINDS.get(folder.name.partition("_")[0])):
+            yield f"| {folder.name} | | | | | | left out: its kind is not known |"
+            continue
+        contest = kind(folder)
+        best = known.get(folder.name) or min(contest.tries)
+        for remark, ours in contest.ours.items():
+            figures = f"{ours:#.4g} | {best:#.4g} | {ours / best:.2f}"
+            yield f"| {folder.name} | {contest.measure} | {figures} | {contest.peer} | {remark} |"
