@@ -14,6 +14,8 @@ from fot_tracker.fitting.observations import KIND, observe
 MEDIAN_CHI_SQUARED = 0.455
 _STIFFNESS = 1e6
 """How much harder a limit pulls than all the data together."""
+_TIGHTENING = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 1.0)
+"""Shares of that stiffness, one for each Newton step."""
 _RIDGE = 1e-11
 _CONVERGED = 1e-6
 
@@ -88,7 +90,7 @@ def solve(
         drift = (coefficients - centre).reshape(count, -1)
         total = (weight * residual**2).sum(1) + (prior * drift**2).sum(1)
         if problem.limits.active:
-            total += (_penalty(problem, coefficients, stiffness)[0] ** 2).sum(1)
+            total += (_penalty(problem, coefficients, stiffness)[0] ** 2).sum((1, 2))
         return total
 
     best, stride = start, np.ones(count)
@@ -101,14 +103,12 @@ def solve(
         pull = (
             weighted @ residual[..., None] + (prior * (centre - best).reshape(count, -1))[..., None]
         )
-        stiffened = normal
         if problem.limits.active:
-            excess, tilt = _penalty(problem, best, stiffness)
-            stiffened = normal + tilt.swapaxes(1, 2) @ tilt
-            diagonal(stiffened)[...] *= 1 + 1e-14
-            pull = pull - tilt.swapaxes(1, 2) @ excess[..., None]
-        inverse = invert(stiffened)
-        step = inverse @ pull * stride[:, None, None]
+            step = _step_within_limits(problem, best, normal, pull, stiffness)
+        else:
+            inverse = invert(normal)
+            step = inverse @ pull
+        step *= stride[:, None, None]
         trial = best + step.reshape(best.shape)
         if linear:
             return Solution(trial, residual - (slope @ step)[..., 0], weight, slope, inverse)
@@ -120,7 +120,7 @@ def solve(
         slope = np.where(better[:, None, None], new_slope, slope)
         least = np.where(better, new_cost, least)
         stride = np.where(better, np.minimum(2 * stride, 1), stride / 4)
-        if ((step * pull).sum((1, 2)) <= _CONVERGED * least + 1e-20).all():
+        if ((step * (normal @ step)).sum((1, 2)) <= _CONVERGED * least + 1e-20).all():
             break
     if problem.limits.active:  # A bound that is touched says nothing about the error.
         across = np.eye(axes) - problem.limits.free
@@ -172,10 +172,34 @@ def _stiffness(problem: Problem, weight: Floats, slope: Floats) -> Floats:
     return _STIFFNESS / np.where(looseness > 0, looseness, np.inf)
 
 
+def _step_within_limits(
+    problem: Problem, start: Floats, normal: Floats, pull: Floats, stiffness: Floats
+) -> Floats:
+    """Solve the normal equations within the limits.
+
+    The inequalities are ignored at first and then tightened by degrees. At full stiffness from
+    the start, a step would stop at the first limit that it meets, and not slide along it.
+    """
+    count, equalities = len(start), problem.limits.equalities
+    step = np.zeros(pull.shape)
+    for share in (0.0, *_TIGHTENING):
+        excess, slope = _penalty(problem, start + step.reshape(start.shape), stiffness)
+        if share == _TIGHTENING[0] and not excess[:, :, equalities:].any():
+            break
+        excess[:, :, equalities:] *= share**0.5
+        slope[:, :, equalities:] *= share**0.5
+        tilt = (problem.design.swapaxes(-1, -2)[:, :, None] @ slope).reshape(
+            count, -1, pull[0].size
+        )
+        stiffened = normal + tilt.swapaxes(1, 2) @ tilt
+        diagonal(stiffened)[...] *= 1 + 1e-14
+        left = pull - normal @ step - tilt.swapaxes(1, 2) @ excess.reshape(count, -1, 1)
+        step += invert(stiffened) @ left
+    return step
+
+
 def _penalty(problem: Problem, coefficients: Floats, stiffness: Floats) -> tuple[Floats, Floats]:
-    """The violations of the limits as weighted rows: their values and their derivatives."""
+    """The weighted violations of the limits (T, K, C), and their slopes by the state."""
     excess, slope = problem.limits.violations(problem.design @ coefficients[:, None])
-    root = (slope.any(-1) * np.sqrt(stiffness)[:, None, None]).sum(-1) * problem.bound[..., None]
-    tilt = problem.design.swapaxes(-1, -2)[:, :, None] @ slope * root[..., None, None]
-    count = len(coefficients)
-    return (excess * root).reshape(count, -1), tilt.reshape(count, -1, coefficients[0].size)
+    root = np.sqrt(stiffness)[:, None, problem.limits.orders] * problem.bound[..., None]
+    return excess * root, slope * root[..., None, None]

@@ -29,7 +29,7 @@ class Limits:
         self._direction = direction / (np.linalg.norm(direction) or 1.0)
         self.free = np.outer(self._direction, self._direction) if self.on_line else np.eye(axes)
         """Projects a vector on the directions that a target can move in."""
-        sign, axis = given.monotone or "+ "
+        sign, axis = given.monotone[:1], given.monotone[1:]
         self._onward = np.array([float(f"{sign}1") * (name == axis) for name in "xyz"[:axes]])
         self.equalities = 2 * (axes - 1) * self.on_line
         self._sides, self._ranges = self._linear_limits()

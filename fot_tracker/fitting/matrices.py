@@ -37,6 +37,19 @@ def invert_covariance(matrices: Floats) -> Floats:
     return invert(widened)
 
 
+def semi_definite(matrices: Floats) -> Floats:
+    """Symmetric matrices, mended where rounding has left them with a negative variance."""
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        finite = np.isfinite(matrices).all((-1, -2), keepdims=True)
+        unit = outer(np.sqrt(np.abs(diagonal(matrices))) + 1e-150)
+        spectrum, axes = np.linalg.eigh(np.where(finite, matrices / unit, 0))
+        mended = axes * np.abs(spectrum)[..., None, :] @ axes.swapaxes(-1, -2) * unit
+        return np.where(finite, mended, matrices)
+    return matrices
+
+
 def diagonal(matrices: Floats) -> Floats:
     """A writable view of the diagonals."""
     return np.einsum("...ii->...i", matrices)
@@ -58,6 +71,11 @@ def columns(table: Floats) -> Floats:
     With a single row they are scalars, whose arithmetic is ten times faster than that of arrays.
     """
     return table[0] if len(table) == 1 else np.ascontiguousarray(table.T)
+
+
+def single(column: Floats) -> Floats:
+    """One column (T,), as `columns` would give it."""
+    return column[0] if len(column) == 1 else column
 
 
 def table_of(parts: list[Floats]) -> Floats:

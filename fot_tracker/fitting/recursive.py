@@ -37,7 +37,7 @@ class RecursiveLeastSquares:
         root = np.zeros((size, len(row))) if self._root is None else self._root
         if root.shape[1] != len(row):
             raise InputError(f"the value must have {root.shape[1] - size} axes, as before")
-        self._root = root = np.linalg.qr(np.vstack([self._kept * root, row]), mode="r")[:size]
+        self._root = root = np.linalg.qr(np.vstack([self._kept * root, row]))[1][:size]
         units = np.linalg.norm(root[:, :size], axis=0) + 1e-300
         scaled = np.linalg.lstsq(root[:, :size] / units, root[:, size:], rcond=None)[0]
         return (scaled / units[:, None]).reshape(size, *y.shape)

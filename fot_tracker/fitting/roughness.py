@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.matrices import columns, table_of
+from fot_tracker.fitting.matrices import columns, single, table_of
 
 
 class Manner(NamedTuple):
@@ -67,6 +67,7 @@ _TURN_FOLLOWS = 3.3
 _DOUBT = 0.97
 """A velocity shows a heading once its square is well above this many variances."""
 _ALARM_FACTOR = 10.0
+_QUARTER_TURN = np.complex128(1j)
 
 _TAKEN_UP = np.tile(TABLE.frequency, (len(MANNERS), 1))
 _TAKEN_UP[_CHANGING, _HOLDING] *= _TURN_FOLLOWS
@@ -84,7 +85,7 @@ _PRODUCTS = [
 
 def switches(steps: Floats) -> Floats:
     """(T, to, from): the chance of each change of manner in steps of this many memories."""
-    return _SAME - _SWITCH * np.expm1(steps[:, None, None] * _LEAVING)
+    return _SAME - _SWITCH * np.expm1(steps[..., None, None] * _LEAVING)
 
 
 class Roughness:
@@ -153,13 +154,15 @@ class Roughness:
         """That of a held turn, as a column. It tends to 0 where the heading is in doubt."""
         if self.axes == 1:
             return 0 * doubt
-        east, north = columns(centre[:, self.axes : self.axes + 2])
-        x, y = columns(bank[:, _HOLDING, -1, 2 * self.axes : 2 * self.axes + 2])
+        state, held, axes = columns(centre), columns(bank[:, _HOLDING, -1]), self.axes
+        east, north, x, y = state[axes], state[axes + 1], held[2 * axes], held[2 * axes + 1]
         return (east * y - north * x) / (east * east + north * north + _DOUBT * doubt)
 
-    def step(self, centre: Floats, traits: Floats, seconds: Floats) -> tuple[Floats, Floats]:
-        """Each manner's transition and added covariance, both (T, M, size, size)."""
-        own, (time,) = columns(traits), columns(seconds[:, None])
+    def step(self, centre: Floats, own: Floats, time: Floats) -> tuple[Floats, Floats]:
+        """Each manner's transition and added covariance, both (T, M, size, size).
+
+        The traits and the seconds come as `columns`.
+        """
         fading = np.exp(-own[MEMORY]) / _PERSISTENCE
         responses = _responses(fading, own[TURN], time)
         power, shapes = self._disturbances(
@@ -174,7 +177,7 @@ class Roughness:
 
         An acceleration is carried on for long only if it belongs to a steady turn.
         """
-        own, (time,) = columns(traits), columns(seconds[:, None])
+        own, time = columns(traits), single(seconds)
         weights, pace = own[WEIGHTS], np.exp(-own[MEMORY])
         held = weights[_HOLDING] / (weights[_ACCELERATING] + weights[_HOLDING] + weights[_CHANGING])
         fading = pace * (held / _TURN_FORECAST + (1 - held) / _OTHER_FORECAST)
@@ -199,8 +202,9 @@ class Roughness:
         The shapes are wander and jerk, in all directions and then along the track.
         """
         count, pace, one = len(centre), np.exp(-own[MEMORY]), responses[-1]
-        velocity = list(columns(centre[:, self.axes : 2 * self.axes]))
-        speed = sum(part * part for part in velocity)
+        state = columns(centre)
+        velocity = [state[self.axes + axis] for axis in range(self.axes)]
+        speed = sum([part * part for part in velocity])
         level, swerve = np.exp(own[LEVEL]) * time, speed * pace * time
         power = table_of([level, swerve, level * alarm, swerve * alarm]).dot(self._power)
         effects = (time, one), (responses[0] * pace, responses[4] * pace, responses[8] * pace)
@@ -219,7 +223,7 @@ def _responses(fading: Floats, turn: Floats, time: Floats) -> list[Floats]:
     zero = 0 * time
     change = np.expm1(-fading * time)
     velocity = change / -fading
-    rate = turn * 1j - fading
+    rate = turn * _QUARTER_TURN - fading
     turned = np.expm1(rate * time)
     swept = turned / rate
     moved = (swept - time) / rate

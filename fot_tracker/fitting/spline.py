@@ -17,9 +17,11 @@ from fot_tracker.fitting import roughness
 from fot_tracker.fitting.limits import Limits
 from fot_tracker.fitting.matrices import (
     columns,
+    diagonal,
     invert_covariance,
     invert_with_determinant,
     outer,
+    single,
     table_of,
 )
 from fot_tracker.fitting.observations import Observation, observe
@@ -33,6 +35,8 @@ _MEMORY_PACE = 0.049
 _NOISE_GAIN, _NOISE_RETURN = 0.59, 0.0072
 _LOWEST = np.array([-80, -25, -3, 0, 0, -np.inf, 0])
 _HIGHEST = np.array([80, 25, 12, np.inf, 16, np.inf, np.inf])
+_STILL = 1.5
+"""The squared speed, in variances, that is as likely noise as motion."""
 _SHARPEST = 1e-8
 """No row is taken as finer than this share of its predicted variance: rounding would win."""
 
@@ -106,29 +110,29 @@ class Spline:
         """
         axes, shape, square = self.axes, before.bank.shape, before.total.shape
         flat, traits = (*shape[:2], -1), before.traits
-        steps = seconds * np.exp(-traits[:, MEMORY])
+        own, time = columns(traits), single(seconds)
+        steps = time * np.exp(-own[MEMORY])
         mixing = roughness.switches(steps) * traits[:, None, WEIGHTS]
         prior = mixing.dot(_EACH_MANNER)
         mixed = (mixing / prior @ before.bank.reshape(flat)).reshape(shape)
-        transition, bank = self.roughness.step(before.centre, traits, seconds)
+        transition, bank = self.roughness.step(before.centre, own, time)
         crosses = transition @ mixed
         bank += crosses @ transition.swapaxes(2, 3).copy()
         bank[:, :, -1, -1] = 1  # Rounding here would grow from knot to knot.
         prior = prior.swapaxes(1, 2)
         predicted = (prior @ bank.reshape(flat)).reshape(square)
         cross = (prior @ crosses.reshape(flat)).reshape(square)
-        centre = before.centre + before.centre.dot(self._drift) * seconds[:, None]
+        centre = before.centre + (before.centre.dot(self._drift).T * time).T
 
-        expected = centre + predicted[:, -1]
-        velocity = expected[:, axes : 2 * axes]
-        seen = observe(rows, expected[:, :axes], velocity, self._height)
+        velocity = centre[:, axes : 2 * axes]
+        seen = observe(rows, centre[:, :axes], velocity, self._height)
         size = seen.slope.shape[-1]
         means = bank[:, :, -1:].copy()
         top = bank[:, :, :size] - bank[:, :, :size, -1:] @ means
-        nominal = precision * np.exp(-traits[:, NOISE, None])
+        nominal = (precision.T * np.exp(-own[NOISE])).T
         sweep = None if jitter is None else seen.slope[..., :axes] @ velocity[..., None]
-        weight, refused = self._weigh(seen, top, nominal, sweep, jitter)
-        information = _information(seen, predicted[:, :size, -1:], weight, sweep, jitter)
+        weight, trust, refused = self._weigh(seen, top, nominal, sweep, jitter)
+        information = _information(seen, weight, sweep, jitter)
         shift, gain, pull, misfit = self._correct(means, top, information)
 
         misfit += voices[:, None] * _LOG_NOISE
@@ -144,12 +148,16 @@ class Spline:
         centre += mean[:, 0]
         if self._limits.active:
             self._hold(centre, total)
-        alarmed = 0.0 if refused is None else 2 * refused.sum(1) >= np.maximum(voices, 1)
-        belief = Belief(centre, bank, total, traits)
-        traits = self._adapt(belief, (weights - prior)[:, 0], weights[:, 0], seconds, alarmed)
-        return Step(
-            Belief(centre, bank, total, traits), weight / (nominal + 1e-300), predicted, cross
-        )
+        alarmed = 0.0 if refused is None else single(2 * refused.sum(1) >= np.maximum(voices, 1))
+        variances = self.roughness.variances(total)
+        doubt = variances[1]
+        memory = np.log(np.sqrt(variances[0] / doubt) + time)
+        adapted = _adapted(own, (weights - prior)[:, 0], steps, memory)
+        turn = self.roughness.turn_rate(centre, bank, doubt)
+        traits = table_of([*adapted, (own[ALARM] + 1) * alarmed, turn, doubt])
+        traits = np.minimum(np.maximum(traits, _LOWEST), _HIGHEST)
+        traits = np.concatenate([traits, weights[:, 0]], axis=1)
+        return Step(Belief(centre, bank, total, traits), trust, predicted, cross)
 
     def _weigh(
         self,
@@ -158,23 +166,26 @@ class Spline:
         nominal: Floats,
         sweep: Floats | None,
         jitter: Floats | None,
-    ) -> tuple[Floats, Flags | None]:
-        """The robust loss: each row's weight, and any that even an abrupt move cannot explain."""
+    ) -> tuple[Floats, Floats, Flags | None]:
+        """The robust loss: each row's weight and trust, and any that even an abrupt move cannot explain."""
         slope, size = seen.slope, top.shape[2]
         spread = (slope @ top[:, roughness.ABRUPT, :, :size] * slope).dot(self._ones[size])
         variance = 1 / nominal + _SHARPEST * spread
         if self._gate == np.inf:
-            return 1 / variance, None
+            return 1 / variance, np.ones(variance.shape), None
         spread += variance
         if sweep is not None and jitter is not None:
             spread += jitter[:, None] * sweep[..., 0] ** 2
         squared = seen.residual * seen.residual / spread
-        variance *= (np.maximum(squared, 1) + _TAILS) / (1 + _TAILS)
+        trust = (1 + _TAILS) / (np.maximum(squared, 1) + _TAILS)
         refused = squared > self._gate**2
         if not np.count_nonzero(refused):
-            return 1 / variance, None
-        variance += np.where(refused, spread * ((squared / self._gate**2) ** 2 - 1), 0)
-        return 1 / variance, refused
+            return trust / variance, trust, None
+        excess = np.where(refused, (squared / self._gate**2) ** 2 - 1, 0)
+        trust = np.where(
+            refused, 1 / (1 / trust + excess * np.nan_to_num(spread / variance)), trust
+        )
+        return trust / variance, trust, refused
 
     def _correct(
         self, means: Floats, top: Floats, information: Floats
@@ -197,40 +208,24 @@ class Spline:
             (gradient @ offset.swapaxes(2, 3))[..., 0, 0] + np.log(determinant),
         )
 
-    def _adapt(
-        self,
-        belief: Belief,
-        surprise: Floats,
-        weights: Floats,
-        seconds: Floats,
-        alarmed: Flags | float,
-    ) -> Floats:
-        """Move the belief's traits towards the manners that did better than expected."""
-        own, (time,) = columns(belief.traits), columns(seconds[:, None])
-        steps = np.minimum(time * np.exp(-own[MEMORY]), 1)
-        haste = 1 + 5 * _YOUTH / (5 + own[AGE])
-        rougher, noisier = columns(surprise.dot(_GAINS))
-        blur, doubt = self.roughness.variances(belief.total)
-        memory = np.log(np.sqrt(blur / doubt) + time)
-        traits = table_of(
-            [
-                own[LEVEL] + haste * rougher,
-                own[MEMORY] + _MEMORY_PACE * steps * haste * (memory - own[MEMORY]),
-                own[NOISE] * (1 - _NOISE_RETURN) + noisier,
-                own[AGE] + steps,
-                own[ALARM] + 1,
-                self.roughness.turn_rate(belief.centre, belief.bank, doubt),
-                doubt,
-            ]
-        )
-        traits[:, ALARM] *= alarmed
-        return np.concatenate([np.minimum(np.maximum(traits, _LOWEST), _HIGHEST), weights], axis=1)
-
     def _hold(self, centre: Floats, total: Floats) -> None:
         """Move the centre to the likeliest position and velocity within the limits."""
         mean, covariance = gaussian(centre, total)
         held = self._limits.nearest(mean.reshape(len(mean), 3, -1), covariance)
         centre[:, : 2 * self.axes] = held[:, :2].reshape(len(mean), -1)
+
+
+def _adapted(own: Floats, surprise: Floats, steps: Floats, memory: Floats) -> list[Floats]:
+    """Level, memory, noise and age, moved towards the manners that did better than expected."""
+    steps = np.minimum(steps, 1)
+    haste = 1 + 5 * _YOUTH / (5 + own[AGE])
+    change = columns(surprise.dot(_GAINS))
+    return [
+        own[LEVEL] + haste * change[0],
+        own[MEMORY] + _MEMORY_PACE * steps * haste * (memory - own[MEMORY]),
+        own[NOISE] * (1 - _NOISE_RETURN) + change[1],
+        own[AGE] + steps,
+    ]
 
 
 def slowed(state: Floats, covariance: Floats, speed: Floats) -> tuple[Floats, Floats]:
@@ -243,20 +238,34 @@ def slowed(state: Floats, covariance: Floats, speed: Floats) -> tuple[Floats, Fl
     return state - change, covariance - gain @ covariance[:, axes:]
 
 
+def calmed(mean: Floats, covariance: Floats) -> Floats:
+    """The states without any motion that noise alone could explain.
+
+    So a target at rest stays put, and two close stamps do not make a wild first forecast.
+    The covariance stays as it is.
+    """
+    axes = mean.shape[1] // 3
+    moving = slice(axes, 2 * axes)
+    signal = (mean[:, moving] ** 2 / (diagonal(covariance)[:, moving] + 1e-300)).sum(1)
+    kept = 1 - 1 / (1 + (signal / (_STILL * axes)) ** 4)
+    return np.concatenate([mean[:, :axes], mean[:, axes:] * kept[:, None]], axis=1)
+
+
 def gaussian(centre: Floats, moments: Floats) -> tuple[Floats, Floats]:
     """The mean (..., 3d) and covariance of a state, from its second moments about a centre."""
-    offset = moments[..., -1, :-1]
-    return centre[..., :-1] + offset, moments[..., :-1, :-1] - outer(offset)
+    last = moments[..., -1:, :]
+    covariance = moments - last.swapaxes(-1, -2) @ last
+    return (centre + last[..., 0, :])[..., :-1], covariance[..., :-1, :-1]
 
 
 def _information(
-    seen: Observation, offset: Floats, weight: Floats, sweep: Floats | None, jitter: Floats | None
+    seen: Observation, weight: Floats, sweep: Floats | None, jitter: Floats | None
 ) -> Floats:
     """The rows' normal equations about the centre, bordered by their right side and cost.
 
     With jitter, the rows share an unknown error of stamp, which is eliminated.
     """
-    bordered = np.concatenate([seen.slope, seen.residual[..., None] + seen.slope @ offset], axis=2)
+    bordered = np.concatenate([seen.slope, seen.residual[..., None]], axis=2)
     weighted = (bordered * weight[..., None]).swapaxes(1, 2)
     information = weighted @ bordered
     if sweep is not None and jitter is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.fitting.bases import Basis, Ellipse, Polynomial
 from fot_tracker.fitting.cold_start import mirrored
-from fot_tracker.fitting.matrices import diagonal, outer
+from fot_tracker.fitting.matrices import diagonal, outer, semi_definite, single
 from fot_tracker.parameters.sections import Constraints
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.basis_fit import BasisFit
@@ -103,11 +103,11 @@ class Fleet:
 
     def add(self, tracks: Ints, stamp: int, rows: Floats, needs: Ints, place: Floats) -> bool:
         """Take one stamp's rows (T, R, ROW_WIDTH). Returns whether anything unusual happened."""
-        known = self.tracks
-        usual = (known.newest[tracks] < stamp) & (known.stage[tracks] == SETTLED)
-        usual &= (known.place[tracks] != place) & (needs <= (known.needs[tracks] & needs))
-        if np.count_nonzero(usual) == len(usual):
-            known.place[tracks], known.repeats[tracks] = place, 0
+        known, each, here = self.tracks, single(tracks), single(place)
+        usual = (known.newest[each] < stamp) & (known.stage[each] == SETTLED)
+        usual &= (known.place[each] != here) & ((single(needs) & ~known.needs[each]) == 0)
+        if np.count_nonzero(usual) == len(tracks):
+            known.place[each], known.repeats[each] = here, 0
             self._extend(tracks, self._append(tracks, stamp, rows))
             return False
         self._reshape(tracks, known.needs[tracks] | needs)
@@ -174,7 +174,9 @@ class Fleet:
                 state = fit.limits.enforce_from(state, present, (stamps[own] - newest) / SECOND)
             spread = (spread + spread.swapaxes(1, 2)) / 2
             variances = diagonal(spread)
-            variances[...] = np.abs(variances) * (1 + 1e-7)
+            variances *= 1 + 1e-7
+            variances += 1e-100
+            spread = semi_definite(spread)
             if (planes := self.tracks.mirror[tracks[own], : axes + 1]).any():
                 image = state.copy()
                 image[:, 0] = mirrored(state[:, 0], planes)
@@ -216,7 +218,7 @@ class Fleet:
         return (known.stage[tracks] < SETTLED) & (self.windows.end[tracks] >= known.due[tracks])
 
     def _append(self, tracks: Ints, stamp: int, rows: Floats) -> Ints:
-        self.tracks.newest[tracks] = stamp
+        self.tracks.newest[single(tracks)] = stamp
         return self.windows.append(tracks, stamp, rows)
 
     def _extend(self, tracks: Ints, added: Ints) -> None:

@@ -44,7 +44,7 @@ class Noise(Columns):
         self._declared = np.zeros(0)
         self._jitter = np.zeros(0)
         """The variance of a fix's stamp, which shows as noise along the track."""
-        self._jitter_freedom = np.zeros(0)
+        self._jitter_experience = np.zeros(0)
         self._of_seeds: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
         self._of_fits: dict[int, Floats] = defaultdict(lambda: np.empty((2, 0)))
         self._imposed = False
@@ -133,10 +133,12 @@ class Noise(Columns):
         for channel in set(channels.tolist()):
             own, before = channels == channel, self._jitter[channel]
             gained = freedom[own].sum()
-            kept = max(self._jitter_freedom[channel], 0.1) * np.exp(-gained / _MEMORY)
+            experience = max(self._jitter_experience[channel], 0.1)
+            memory = min(0.1 + experience / 4, _MEMORY)
+            kept = memory * np.exp(-gained / _MEMORY)
             scatter = np.minimum(squared[own], _CAP * before * freedom[own]).sum()
             self._jitter[channel] = (kept * before + scatter) / (kept + gained)
-            self._jitter_freedom[channel] = kept + gained
+            self._jitter_experience[channel] = experience + gained
             if gained > 0.05 * own.sum():
                 self._jittery.add(channel)
         self.jittery = bool(self._jittery)
@@ -160,8 +162,10 @@ class Noise(Columns):
         typical = np.median(squared / freedom) / MEDIAN_CHI_SQUARED or np.inf
         variance = np.minimum(squared, _CAP * typical * freedom).sum() / freedom.sum()
         weight = freedom.sum()
-        if channel % 2 and (weight < 4 or 1 / 6 < variance < 6):  # The declared noise is credible.
-            variance = (variance * weight + 8) / (weight + 8) if weight >= 4 else 1.0
+        if channel % 2 and weight < 4:
+            variance = self._own[channel]
+        elif channel % 2 and 1 / 6 < variance < 6:  # The declared noise is credible.
+            variance = (variance * weight + 8) / (weight + 8)
         self._own[channel] = max(variance, _FLOOR)
         self._freedom[channel] = min(weight, _NOVICE)
         self._experience[channel] = min(weight, _NOVICE - (not graduate))

@@ -17,17 +17,17 @@ from fot_tracker.fitting.smoothing import (
     follow_links,
     through_waypoints,
 )
-from fot_tracker.fitting.spline import Belief, Spline, gaussian, slowed
+from fot_tracker.fitting.spline import Belief, Spline, calmed, gaussian, slowed
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence
 from fot_tracker.tracking.ledger import channels_of
 from fot_tracker.tracking.table import Columns
 from fot_tracker.tracking.windows import NO_KNOT
 
-_BLOCK = 128
+_BLOCK = 100
 """Targets in one step of the elimination: few enough to stay in the processor's cache."""
 _LINKS_AT_ONCE = 8192
-_WINDOW_MEMORIES, _WINDOW_STAMPS = 6, 24
+_WINDOW_MEMORIES, _WINDOW_STAMPS = 5, 20
 _BORROWED, _GROWN = slice(LEVEL, MEMORY + 1), 3.0
 """A new track takes these traits from those that have lived this many memories."""
 _SEED_DOUBT = 4.0
@@ -117,6 +117,7 @@ class SplineFit:
         heads = windows.at(tracks, ends - 1)
         ahead = (stamps - windows.knots.stamp[heads]) / SECOND
         mean, covariance = self._knots.gaussian(heads)
+        mean = np.where(ahead[:, None] < 0, mean, calmed(mean, covariance))
         if len(future := np.flatnonzero(ahead > 0)):
             transition, added = self._matrices(heads[future], ahead[future])
             if caution is not None:

@@ -36,12 +36,16 @@ class Table(Columns):
     def __init__(self) -> None:
         self._free: list[int] = []
 
-    def take(self, count: int) -> Ints:
-        """Unused slots, which still hold whatever was in them."""
+    def expect(self, count: int) -> None:
+        """Have at least this many slots unused."""
         if count > len(self._free):
             before = self.capacity
             self.reserve(2 * before + count)
             self._free[:0] = range(self.capacity - 1, before - 1, -1)
+
+    def take(self, count: int) -> Ints:
+        """Unused slots, which still hold whatever was in them."""
+        self.expect(count)
         first = len(self._free) - count
         slots = np.array(self._free[first:], dtype=np.int64)
         del self._free[first:]

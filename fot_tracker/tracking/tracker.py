@@ -26,7 +26,7 @@ from fot_tracker.tracking.ledger import Ledger
 from fot_tracker.tracking.noise import Noise
 from fot_tracker.tracking.readout import Readout
 from fot_tracker.tracking.screening import Run, Screen
-from fot_tracker.tracking.tracks import YOUNG, Knowledge, Tracks
+from fot_tracker.tracking.tracks import SEEKING, YOUNG, Knowledge, Tracks
 from fot_tracker.tracking.upkeep import Upkeep
 from fot_tracker.tracking.windows import Windows
 
@@ -95,6 +95,7 @@ class Tracker:
             if self._chronology.now is not None:
                 self._pass_to(self._chronology.now + 1)
             self._upkeep.count()
+            self._upkeep.end(np.flatnonzero(self._fleet.tracks.stage == SEEKING))
             if self._association:
                 self._association.finish()
             return self._readout.collect()
@@ -125,6 +126,10 @@ class Tracker:
         if not 1e-12 <= weight <= 1e12:
             raise InputError(f"a waypoint's weight must be from 1e-12 to 1e12, not {weight}")
         self._evidence.knowledge.add(target, stamp, position, weight, relative=False)
+        if target in self._fleet.tracks.slots:
+            tracks = np.array([self._fleet.tracks.slots[target]])
+            with np.errstate(all="ignore"):
+                self._fleet.revise(tracks, self._fleet.windows.end[tracks] - 1)
 
     def sample(self, names: Sequence[str], stamps: Ints) -> States:
         """The state of each named track at the stamp beside it, from its newest fit."""

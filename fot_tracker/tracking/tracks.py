@@ -32,6 +32,7 @@ class Tracks(Table):
         """The stream's time after which it is no longer published, unless it is seen again."""
         self.usual_speed = np.zeros(0)
         """Of the targets that its sensor had seen when it was found; 0 if unknown."""
+        self.confirmed = np.zeros(0, np.int64)
         self.reconsidered = np.zeros(0, np.int64)
         self.born = np.zeros(0, np.int64)
         self.newest = np.zeros(0, np.int64)

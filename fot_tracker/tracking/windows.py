@@ -10,12 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.fitting.matrices import single
 from fot_tracker.fitting.observations import DETECTION, ROW_WIDTH, WEIGHT
 from fot_tracker.tracking.ledger import Ledger
 from fot_tracker.tracking.table import Table
 
 MAX_ROWS = 128
 """The most numbers measured of one target at one stamp."""
+_USUAL_LENGTH = 64
 NO_KNOT = 0
 """Holds no rows, and pads the shorter windows in an array."""
 
@@ -60,6 +62,8 @@ class Windows:
             self.first, self.end = np.pad(self.first, (0, more)), np.pad(self.end, (0, more))
             self._ring = np.pad(self._ring, ((0, more), (0, 0)))
         self.first[tracks] = self.end[tracks] = 0
+        # Memory costs nothing until it is used, whereas growing into it copies.
+        self.knots.expect(_USUAL_LENGTH * len(tracks))
 
     def at(self, tracks: Ints, places: Ints) -> Ints:
         """The knots at these places."""
@@ -84,11 +88,13 @@ class Windows:
         """Add a knot to the end of each window."""
         self._make_room()
         knots = self.knots
-        rows, added, end = knots.widened(rows), knots.take(len(tracks)), self.end[tracks]
-        knots.stamp[added], knots.rows[added] = stamp, rows
-        knots.trust[added] = knots.reviewed[added] = 0
-        self._ring[tracks, end % self._ring.shape[1]] = added
-        self.end[tracks] = end + 1
+        rows, added = knots.widened(rows), knots.take(len(tracks))
+        track, knot = single(tracks), single(added)
+        end = self.end[track]
+        knots.stamp[knot], knots.rows[knot] = stamp, rows
+        knots.trust[knot] = knots.reviewed[knot] = 0
+        self._ring[track, end % self._ring.shape[1]] = knot
+        self.end[track] = end + 1
         return added
 
     def insert(self, track: int, stamp: int, rows: Floats) -> int | None:

@@ -35,8 +35,6 @@ _GATE = 2.5
 """Times the squared gate of the fit: in a plane, and before the fit has had its say."""
 _HULL = 4.0
 """In deviations of a fix."""
-_CONVINCING = 0.0
-"""The log odds that a detection needs to keep its track alive."""
 _PROVEN = 4
 _GRACE = 4.0
 """A track that is no longer published can be taken up again for this many times as long."""
@@ -115,7 +113,7 @@ class Associator:
             centred, spare = scan[found], np.delete(np.arange(len(scan)), found)
         self._ledger.reject_rows(np.delete(scan.rows, np.r_[found, spare], axis=0), "same_hull")
         hit = self._join(tracks[track], centred, now)
-        self._sustain(tracks[track[odds > _CONVINCING]], scan.sensor, now)
+        self._sustain(tracks[track[odds > 0]], scan.sensor, now, (tracks, state, covariance))
         before = self._last_hit.get(scan.sensor, hit[:0])
         habits.detected(int(np.isin(before, hit).sum()), len(before))
         self._last_hit[scan.sensor] = hit
@@ -178,19 +176,17 @@ class Associator:
             self._upkeep.heard(named, scan.sensor, now, unusual=True)
         return tracks
 
-    def _sustain(self, tracks: Ints, sensor: int, now: int) -> None:
+    def _sustain(
+        self, tracks: Ints, sensor: int, now: int, predicted: tuple[Ints, Floats, Floats]
+    ) -> None:
         patience = self.habits[sensor].patience
         unnamed = tracks[self._fleet.tracks.unnamed[tracks]]
         # A track of two or three detections has not earned the right to coast.
         earned = np.minimum(self._fleet.windows.end[unnamed] / _PROVEN, 1)
         shown = np.maximum(patience * earned, 0.99 * self.habits[sensor].period)
-        if len(unnamed) and not self._is_coarsest(sensor):
-            # A fine sensor sees bow and stern apart. Only the coarsest can show them to be two.
-            others, state, covariance = self._predicted(now)
-            parts = others[
-                parts_of_others(self._fleet, others, state, covariance, self._hull(), now)
-            ]
-            shown[np.isin(unnamed, parts)] = -patience
+        hull, coarsest = self._hull(), self._is_coarsest(sensor)
+        parts = parts_of_others(self._fleet, *predicted, hull, tracks if coarsest else None, now)
+        shown[np.isin(unnamed, parts)] = -patience
         self._upkeep.sustain(unnamed, now, shown, _GRACE * patience)
 
     def _start_tracks(self, scan: Scan, now: int) -> Ints:
@@ -211,7 +207,7 @@ class Associator:
                 each, variance, density, habits, index == len(scans) - 1
             )
         habits.births.append(len(confirmed))
-        return self._confirm(confirmed, now)
+        return self._confirm(confirmed, scan.sensor, now)
 
     def _merged(self, scan: Scan, variance: Floats) -> tuple[Scan, Floats]:
         """One detection for each hull that has no track yet."""
@@ -247,7 +243,7 @@ class Associator:
         self._measured.add(scan.sensor)
         return list(self._waiting.pop(scan.sensor))
 
-    def _confirm(self, confirmed: list[list[Hit]], now: int) -> Ints:
+    def _confirm(self, confirmed: list[list[Hit]], sensor: int, now: int) -> Ints:
         known = self._fleet.tracks
         room = max(self._evidence.parameters.tracks.max_count - len(known.slots), 0)
         refused = [hit.sensor for hits in confirmed[room:] for hit in hits]
@@ -258,20 +254,22 @@ class Associator:
         names = (name for name in self._names if name not in known.slots)
         tracks = self._fleet.open([next(names) for _ in confirmed], now)
         known.unnamed[tracks], known.usual_speed[tracks] = True, self._candidates.speed
+        known.confirmed[tracks] = now
         known.due[tracks] = [len({hit.stamp for hit in hits}) for hits in confirmed]
         owned = [
             (hit, track) for hits, track in zip(confirmed, tracks, strict=True) for hit in hits
         ]
         owned.sort(key=lambda pair: pair[0][:2])
-        for (stamp, sensor), group in groupby(owned, key=lambda pair: pair[0][:2]):
+        for (stamp, source), group in groupby(owned, key=lambda pair: pair[0][:2]):
             hits, owners = zip(*group, strict=True)
             known.born[list(owners)] = np.minimum(known.born[list(owners)], stamp)
             rows, needs = (
                 np.array([h.rows for h in hits]),
                 np.array([h.needs for h in hits], np.int8),
             )
-            scan = Scan(stamp, sensor, rows, needs, locate(rows))
-            self._sustain(self._join(np.array(owners), scan, now), sensor, now)
+            scan = Scan(stamp, source, rows, needs, locate(rows))
+            self._join(np.array(owners), scan, now)
+        self._sustain(tracks, sensor, now, self._predicted(now))
         return tracks
 
     def _merge(self, kept: int, other: int) -> None:

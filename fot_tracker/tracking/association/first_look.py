@@ -51,7 +51,7 @@ def first_look(scans: Sequence[Scan], declared: float | None) -> tuple[float, fl
         lines = np.linalg.pinv(design) @ chain
         variance = ((chain - design @ lines) ** 2).sum((1, 2)) / (2 * len(times) - 4)
         proven = gammaincc(len(times) - 1, np.maximum(surprise, 0)) * len(chain) < _FALSE_ALARM
-        if declared is not None and len(times) == 3 and (fits := variance < 4 * declared**2).any():
+        if declared is not None and len(times) == 4 and (fits := variance < 4 * declared**2).any():
             return declared, float(np.median(np.hypot(*lines[fits, 1].T)))
         if len(times) > 3 and (proven.any() or (lone and len(times) == SCANS)):
             proven |= lone

@@ -55,11 +55,23 @@ def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
 
 
 def parts_of_others(
-    fleet: Fleet, tracks: Ints, state: Floats, covariance: Floats, hull: float, now: int
+    fleet: Fleet,
+    tracks: Ints,
+    state: Floats,
+    covariance: Floats,
+    hull: float,
+    resolved: Ints | None,
+    now: int,
 ) -> Ints:
-    """Indices of the unnamed tracks that keep station close beside a senior, published one."""
-    senior, junior = _companions(fleet, tracks, state, covariance, _LONG_HULL * hull)
-    return junior[fleet.tracks.shown[tracks[senior]] >= now]
+    """The unnamed tracks that keep station close beside a senior, published one.
+
+    A fine sensor sees bow and stern apart, so only the coarsest can show them to be two
+    targets. `resolved` are the tracks that it has just seen, or None after any other's scan.
+    """
+    reach = hull * (_LONG_HULL if resolved is None else 1)
+    senior, junior = (tracks[i] for i in _companions(fleet, tracks, state, covariance, reach))
+    hidden = fleet.tracks.shown[senior] >= now
+    return junior[hidden if resolved is None else hidden & ~np.isin(senior, resolved)]
 
 
 class Duplicates:
@@ -98,7 +110,7 @@ def _companions(
     """Indices of pairs within reach that move alike: the named or older, then an unnamed one."""
     known = fleet.tracks
     a, b = neighbours(state[:, 0, :2], state[:, 0, :2])
-    rank = np.lexsort((tracks, known.born[tracks], known.unnamed[tracks])).argsort()
+    rank = np.lexsort((tracks, known.confirmed[tracks], known.unnamed[tracks])).argsort()
     ordered = (rank[a] < rank[b]) & known.unnamed[tracks[b]]
     a, b = a[ordered], b[ordered]
     miss, spread = state[a] - state[b], covariance[a] + covariance[b]

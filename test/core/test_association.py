@@ -1,0 +1,168 @@
+"""Unnamed detections, clutter and conflicts."""
+
+import numpy as np
+import pytest
+from scenes import counted, fixes, in_turn, is_sound, merged, rmse, run, times
+
+from fot_tracker import Measurements, Tracker
+
+TIME = times(60, 1.0)
+
+
+def line(start, velocity):
+    return lambda time: np.add(start, np.multiply.outer(time, velocity))
+
+
+EAST, NORTH = line([-150, 0], [5, 0]), line([0, -150], [0, 5])
+
+
+def echoes(truth, time=TIME, noise=2.0, seed=0, sensor="radar"):
+    return fixes(time, truth(time), noise, seed, target="", sensor=sensor)
+
+
+def clutter(each, time=TIME, seed=0, side=1000):
+    x, y = np.random.default_rng(seed).uniform(-side, side, (2, each * len(time)))
+    return Measurements.of(time.repeat(each), sensor="radar", x=x, y=y)
+
+
+def names_on(states, truth, within=10):
+    near = np.linalg.norm(states.position[:, :2] - truth(states.time), axis=1) < within
+    return set(states.target[near])
+
+
+def test_crossing_targets_keep_their_names_in_clutter_and_through_a_gap():
+    gap = (TIME < 40) | (TIME > 42)
+    seen = merged(echoes(EAST, TIME[gap]), echoes(NORTH, seed=1), clutter(10))
+    tracker, filtered, _, _ = run(seen, {"output.rate": 1})
+    apart = filtered[np.abs(filtered.time - 30) > 3]
+    assert len(names_on(apart, EAST)) == len(names_on(apart, NORTH)) == 1
+    assert len(set(filtered.target)) == 2
+    radar = tracker.sensors()["radar"]
+    assert (radar.clutter, radar.noise["x"]) == pytest.approx((10, 2), rel=0.25)
+    assert counted(tracker) == len(seen)
+
+
+@pytest.mark.parametrize("each", [3, 10, 100])
+@pytest.mark.parametrize("declared", [[], 2.0])
+def test_scattered_clutter_confirms_no_track(each, declared):
+    tracker, filtered, _, _ = run(clutter(each), {"sensors.radar.noise": declared})
+    assert len(filtered) == 0
+    assert tracker.sensors()["radar"].used == 0
+
+
+def test_two_sensors_noisier_than_declared_give_one_track():
+    seen = merged(echoes(EAST), echoes(EAST, TIME + 0.4, seed=1, sensor="lidar"))
+    _, filtered, _, _ = run(seen, {"sensors.radar.noise": 0.3, "sensors.lidar.noise": 0.3})
+    assert len(set(filtered.target)) == 1
+    assert len(filtered) > 100
+
+
+def test_a_track_coasts_then_ends_and_its_name_is_never_reused():
+    again = times(20, 1.0) + 60
+    tracker = Tracker({"output.rate": 1})
+    first = tracker.update(merged(echoes(EAST, TIME[:20]), clutter(3))).filtered
+    second = tracker.update(merged(echoes(EAST, again), clutter(3, again, 1))).filtered
+    assert 20 <= first.time.max() <= 24
+    assert len(set(first.target)) == len(set(second.target)) == 1
+    assert set(first.target) != set(second.target)
+
+
+@pytest.mark.parametrize("first_report", [0.5, 20.5])
+def test_a_ship_with_ais_and_an_echo_is_one_track_under_its_name(first_report):
+    reports = np.arange(first_report, 60, 10)
+    ais = fixes(reports, EAST(reports), 1.0, target="257000001", sensor="ais")
+    _, filtered, _, _ = run(merged(ais, echoes(EAST), clutter(5)), {"output.rate": 1})
+    late = filtered[filtered.time > 35]
+    assert set(late.target) == {"257000001"}
+    assert rmse(late, EAST) < 2
+
+
+def test_several_returns_from_one_hull_are_one_target():
+    fast = times(240, 0.25) + 0.1
+    ends = [echoes(line([-150 + d, 0], [5, 0]), fast, 0.3, d + 9, "lidar") for d in (-6, 0, 6)]
+    _, filtered, _, _ = run(merged(echoes(EAST, noise=3), *ends, clutter(3)), {"output.rate": 1})
+    late = filtered[filtered.time > 15]
+    assert len(set(late.target)) == 1
+    assert rmse(late, EAST) < 2
+
+
+def test_a_switch_keeps_a_sensor_from_starting_tracks():
+    tracker, filtered, _, _ = run(echoes(EAST), {"sensors.radar.starts_tracks": False})
+    assert len(filtered) == 0
+    assert tracker.sensors()["radar"].dropped == {"unassigned": len(TIME)}
+
+
+def sightings(kind, noise, error=lambda value, anchor: value):
+    time = times(300, 0.2) + 0.1
+    seen = in_turn(time, EAST(time), np.array([[0.0, -200, 0]]), kind, noise, error=error)
+    seen.target[:] = ""
+    return seen
+
+
+@pytest.mark.parametrize(("kind", "noise"), [("bearing", 0.002), ("range", 0.3)])
+def test_bearings_and_ranges_join_a_track_and_improve_it(kind, noise):
+    radar = echoes(EAST, noise=4.0)
+    tracker, filtered, _, _ = run(merged(radar, sightings(kind, noise)), {"output.rate": 1})
+    assert tracker.sensors()[f"{kind}0"].used > 200
+    assert rmse(filtered, EAST, 10) < rmse(run(radar, {"output.rate": 1})[1], EAST, 10)
+
+
+def test_a_biased_and_cluttered_camera_does_not_spoil_a_radar_track():
+    camera = sightings("bearing", 0.002, lambda bearing, _: bearing + 0.05)
+    false = np.random.default_rng(0).uniform(-np.pi, np.pi, 5 * len(camera))
+    flood = Measurements.of(
+        stamp=camera.stamp.repeat(5), sensor="bearing0", sensor_position=[0, -200], bearing=false
+    )
+    alone = run(echoes(EAST), {"output.rate": 1})[1]
+    both = run(merged(echoes(EAST), camera, flood), {"output.rate": 1})[1]
+    assert set(both.target) == set(alone.target)
+    assert rmse(both, EAST, 10) < 1.05 * rmse(alone, EAST, 10)
+
+
+def test_a_wrong_assignment_is_taken_out_of_the_fit_later():
+    seen = echoes(EAST, TIME[:44], noise=1.0)
+    seen.values[30, 1] = 5.5
+    tracker, *_ = run(seen)
+    assert tracker.sensors()["radar"].dropped.get("misassigned") == 1
+    without, *_ = run(seen[np.arange(44) != 30])
+    ours, theirs = (t.sample(["#1"], seen.stamp[[30]]).position for t in (tracker, without))
+    np.testing.assert_allclose(ours, theirs, atol=0.05)
+
+
+def test_a_flood_meets_the_cap_and_confirmed_tracks_survive_it():
+    flood = clutter(2000, TIME[20:35], seed=1)
+    seen = merged(echoes(EAST), clutter(3), flood)
+    tracker, filtered, _, _ = run(seen, {"output.rate": 1, "tracks.max_count": 200})
+    own = filtered[filtered.target == "#1"]
+    assert tracker.sensors()["radar"].dropped["too_many_tracks"] > 10_000
+    assert own.time.max() == 59 and rmse(own, EAST) < 3
+    assert len(set(filtered.target)) < 10 and is_sound(filtered)
+    assert counted(tracker) == len(seen)
+
+
+def watched(paths, **conflicts):
+    time = TIME[:15]
+    tracker = Tracker({"conflicts": {"distance": 50} | conflicts})
+    issued = tracker.update(merged(*(fixes(time, p(time), 0, target=n) for n, p in paths.items())))
+    return tracker, issued
+
+
+def test_the_closest_approach_matches_the_closed_form():
+    other, far = line([30, -140], [0, 4]), line([0, 900], [1, 0])
+    tracker, issued = watched({"a": EAST, "b": other, "c": far})
+    apart, closing = np.array([180, -140]), np.array([-5, 4])
+    when = -apart @ closing / (closing @ closing)
+    (conflict,) = tracker.conflicts()
+    assert conflict.targets == ("a", "b") == issued.conflicts[-1].targets
+    assert conflict.stamp / 1e9 == pytest.approx(when, abs=0.01)
+    assert conflict.distance == pytest.approx(np.linalg.norm(apart + when * closing), abs=0.01)
+
+
+def test_conflicts_can_be_limited_to_own_ship_and_to_a_look_ahead():
+    paths = {"a": EAST, "b": NORTH, "own": line([0, 150], [0, -5])}
+    assert len(watched(paths)[0].conflicts()) == 3
+    assert {c.targets for c in watched(paths, own="own")[0].conflicts()} == {
+        ("own", "a"),
+        ("own", "b"),
+    }
+    assert watched(paths, look_ahead=5)[0].conflicts() == ()
