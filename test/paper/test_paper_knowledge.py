@@ -175,7 +175,7 @@ def test_a_limited_parabola_is_the_best_one_within_the_limit(limit, order, track
             constraints={"type": "ineq", "fun": lambda t: 1.1**2 - size(curve(t, order)) ** 2},
             tol=1e-12,
         )
-        np.testing.assert_allclose(filtered.position[last, :2], best.x[:2], atol=0.01)
+        np.testing.assert_allclose(filtered.position[last, :2], best.x[:2], atol=1e-4)
 
 
 def test_refining_along_a_line_keeps_the_planes_height(track, random):

@@ -55,3 +55,10 @@ def test_the_example_finds_the_speed_and_the_ballistic_coefficient(capsys):
     assert np.abs(altitude - true_altitude).mean() < 300
     assert np.abs(speed - true_speed).mean() < 200
     np.testing.assert_allclose(coefficient[12:], paper.RELEASE[2], rtol=0.15)
+
+
+def test_the_default_model_does_not_take_the_bodys_braking_for_noise():
+    runs, tracker = paper.fall(1, 5, 1e4), Tracker(EXAMPLE["KNOWLEDGE"])
+    positions = runs.positions(tracker.update(runs.measurements).filtered)
+    assert runs.rmse(positions)[1:].mean() < 300
+    assert tracker.sensors()["radar"].noise["range"] == pytest.approx(100, rel=0.3)
