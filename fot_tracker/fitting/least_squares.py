@@ -14,7 +14,7 @@ from fot_tracker.fitting.observations import KIND, observe
 MEDIAN_CHI_SQUARED = 0.455
 _STIFFNESS = 1e6
 """How much harder a limit pulls than all the data together."""
-_TIGHTENING = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 1.0)
+_TIGHTENING = (*np.geomspace(1e-7, 1, 15), 1.0)
 """Shares of that stiffness, one for each Newton step."""
 _RIDGE = 1e-11
 _CONVERGED = 1e-6

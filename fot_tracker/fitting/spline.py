@@ -27,7 +27,7 @@ from fot_tracker.fitting.matrices import (
 from fot_tracker.fitting.observations import Observation, observe
 from fot_tracker.fitting.roughness import AGE, ALARM, DOUBT, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
 
-_TAILS = 21.0
+_TAILS = 12.0
 """Degrees of freedom of the noise within the gate."""
 _YOUTH = 2.6
 """How much faster a new track adapts its traits."""

@@ -23,12 +23,17 @@ _SHARED = np.array([0.1, 3.0, 0.0])
 do. The range offset's is in deviations of the sensors' noise."""
 _SIGNIFICANCE = 9.0
 """The chi-squared, for each direction that the data shows, below which no bias is applied."""
+_VISIBLE = 0.05
+"""The share of a bias's effect that the trajectory must be unable to mimic. Real errors are
+not independent, so no amount of data makes up for a geometry that shows less."""
 _MOST_SENSORS = 128
 
 
 class Bias:
     def __init__(self) -> None:
         self._normal = np.zeros((0, 0))
+        self._whole = np.zeros((0, 0))
+        """The normal equations as they would be if the trajectories were known."""
         self._pull = np.zeros(0)
         self._applied = np.zeros((0, 3))
         self._noise = 0.0
@@ -57,6 +62,8 @@ class Bias:
             np.pad(self._pull, (0, 3 * more)),
         )
 
+        self._whole = np.pad(self._whole, (0, 3 * more))
+
         ranged, bias = rows[..., KIND] == RANGE, self._of(rows)
         if (ranged & (weight > 0)).any():
             self._noise = np.median(weight[ranged & (weight > 0)]) ** -0.5
@@ -70,12 +77,14 @@ class Bias:
         columns = np.concatenate(
             [(own * effect[..., None, :]).reshape(*sensor.shape, -1), unexplained[..., None]], -1
         )
+        whole = (columns[..., :-1] * np.sqrt(weight)[..., None]).reshape(-1, 3 * count)
         weighted = (slope * weight[..., None]).swapaxes(1, 2)
         columns = columns - slope @ invert_covariance(weighted @ slope) @ weighted @ columns
         columns = (columns * np.sqrt(weight)[..., None]).reshape(-1, columns.shape[-1])
         equations = columns.T @ columns
         if np.isfinite(equations).all():
             self._normal += equations[:-1, :-1]
+            self._whole += whole.T @ whole
             self._pull += equations[:-1, -1]
             self._solve()
 
@@ -98,6 +107,8 @@ class Bias:
         firmness, directions = np.linalg.eigh(root.T @ self._normal @ root)
         pull, firmness = directions.T @ root.T @ self._pull, np.maximum(firmness, 1e-9)
         evidence = (pull**2 / firmness / _SIGNIFICANCE) ** 2
-        estimate = root @ directions @ (pull / (firmness + 1) * evidence / (1 + evidence))
+        directions = root @ directions
+        hidden = (_VISIBLE * (self._whole @ directions * directions).sum(0) / firmness) ** 4
+        estimate = directions @ (pull / (firmness + 1) * evidence / (1 + evidence) / (1 + hidden))
         self._applied = estimate.reshape(-1, 3)
         np.clip(self._applied[:, _SCALE], -0.5, 0.5, out=self._applied[:, _SCALE])

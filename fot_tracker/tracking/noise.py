@@ -20,8 +20,10 @@ from fot_tracker.tracking.table import Columns
 _MEMORY = 500.0
 _NOVICE = 32.0
 """Both in degrees of freedom. A novice channel is estimated afresh from all its samples."""
-_CAP = 10.0
+_CAP = 25.0
 """No sample counts as more than this many variances."""
+_BENT = 10.0
+"""A factor on the variance that chance seldom explains."""
 _FLOOR = 1e-12
 _FIRST_ANGLE_VARIANCE = 0.03**2
 _FIRST_JITTER = 0.02
@@ -98,7 +100,10 @@ class Noise(Columns):
         for channel in np.unique(channels[chosen]).tolist():
             own = chosen & (channels == channel)
             samples = np.array([weight[own] * residual[own] ** 2, 1 - leverage[own]])
-            if samples[1].sum() >= self._of_seeds[channel][1].sum():
+            scatter, freedom = self._of_seeds[channel].sum(1)
+            # If a longer line fits far worse than a shorter one did, the target is manoeuvring.
+            bent = freedom >= 3 and 0 < _BENT * scatter / freedom < np.divide(*samples.sum(1))
+            if samples[1].sum() >= freedom and not bent:
                 self._of_seeds[channel] = samples
                 self._declared[channel] = np.mean(1 / weight[own])
                 self._jitter[channel] = (_FIRST_JITTER * gap) ** 2
