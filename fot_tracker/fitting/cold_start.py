@@ -70,7 +70,7 @@ def find_seeds(
 
     # The prior says only that the target is in the scene, and has not crossed it yet.
     prior = 1 / (np.array([100.0, 100.0 if linear else 1.0]) * size[:, None]) ** 2
-    used = rows[..., WEIGHT].any(-1)
+    used = rows[..., WEIGHT].max(-1) > 0
     design = Polynomial(1).design(times, span)
     problem = Problem(each(design), each(rows), height, limits, each(used), each(prior))
     start = np.zeros((count * tries, 2, axes))

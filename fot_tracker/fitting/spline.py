@@ -167,7 +167,7 @@ class Spline:
         sweep: Floats | None,
         jitter: Floats | None,
     ) -> tuple[Floats, Floats, Flags | None]:
-        """The robust loss: each row's weight and trust, and any that even an abrupt move cannot explain."""
+        """The robust loss: each row's weight and trust, and any that no move can explain."""
         slope, size = seen.slope, top.shape[2]
         spread = (slope @ top[:, roughness.ABRUPT, :, :size] * slope).dot(self._ones[size])
         variance = 1 / nominal + _SHARPEST * spread

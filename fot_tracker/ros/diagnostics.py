@@ -20,7 +20,7 @@ from fot_tracker.tracking.tracker import Tracker
 _PATIENCE = 3.0
 """Discovery may take this long, so no less silence is a fault."""
 _USUAL_GAPS = 5
-_ROUTINE = {"clutter", "no_detection", "misassigned", "other_partition", "unassigned"}
+_ROUTINE = {"clutter", "no_detection", "misassigned", "other_partition", "same_hull", "unassigned"}
 _log = logging.getLogger(__name__)
 
 

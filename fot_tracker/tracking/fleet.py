@@ -158,7 +158,7 @@ class Fleet:
     def states(
         self, tracks: Ints, ends: Ints, stamps: Ints, caution: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """`Fit.evaluate` for any tracks, in three axes, within the limits, and honest of mirrors."""
+        """`Fit.evaluate` for any tracks: in three axes, within limits, and honest of mirrors."""
         mean, covariance = np.zeros((len(tracks), 3, 3)), np.zeros((len(tracks), 2, 3, 2, 3))
         mean[:, 0, 2] = self.evidence.parameters.world.height
         self._catch_up()
@@ -180,7 +180,7 @@ class Fleet:
             if (planes := self.tracks.mirror[tracks[own], : axes + 1]).any():
                 image = state.copy()
                 image[:, 0] = mirrored(state[:, 0], planes)
-                allowed = np.isclose(fit.limits.enforce(image)[:, 0], image[:, 0], 0, 1e-6).all(1)
+                allowed = np.isclose(fit.limits.enforce(image)[:, 0], image[:, 0], 0, 1e-6).min(1)
                 spread[:, :axes, :axes] += (
                     outer(image[:, 0] - state[:, 0]) * allowed[:, None, None] / 2
                 )

@@ -31,6 +31,10 @@ def quantity_of(channels: Ints) -> Ints:
     return channels % CHANNELS // 2
 
 
+def is_declared(channels: Ints) -> Flags:
+    return channels % 2 == 1
+
+
 def leading(rows: Floats) -> Flags:
     """Which of the rows (..., R, ROW_WIDTH) are the first of their detection."""
     first = rows[..., WEIGHT] > 0

@@ -6,6 +6,7 @@ a variance where none is declared, and a correction factor where one is.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -14,7 +15,7 @@ from fot_tracker.arrays import Floats, Ints
 from fot_tracker.fitting.least_squares import MEDIAN_CHI_SQUARED
 from fot_tracker.fitting.observations import KIND, PROJECTION, WEIGHT
 from fot_tracker.measurements import BEARING, ELEVATION, QUANTITIES, X, Y
-from fot_tracker.tracking.ledger import CHANNELS, channels_of, quantity_of, sensor_of
+from fot_tracker.tracking.ledger import CHANNELS, channels_of, is_declared, quantity_of, sensor_of
 from fot_tracker.tracking.table import Columns
 
 _MEMORY = 500.0
@@ -60,7 +61,7 @@ class Noise(Columns):
         if sensors * CHANNELS > before:
             self.reserve(sensors * CHANNELS)
             new = np.arange(before, self.capacity)
-            angle = np.isin(quantity_of(new), (BEARING, ELEVATION)) & (new % 2 == 0)
+            angle = np.isin(quantity_of(new), (BEARING, ELEVATION)) & ~is_declared(new)
             self.variance[new] = self._own[new] = np.where(angle, _FIRST_ANGLE_VARIANCE, 1.0)
 
     def precision(self, rows: Floats) -> Floats:
@@ -151,13 +152,13 @@ class Noise(Columns):
     def report(self, sensor: int) -> dict[str, float]:
         """Standard deviations by quantity."""
         learned = {}
-        for channel in np.flatnonzero(self._experience).tolist():
-            if sensor_of(channel) == sensor:
-                quantity = int(quantity_of(channel))
-                for index in (X, Y) if quantity == X else (quantity,):
-                    learned[QUANTITIES[index]] = np.sqrt(self._own * self._declared)[channel].item()
-                if channel in self._jittery:
-                    learned["stamp"] = np.sqrt(self._jitter[channel]).item()
+        channels = np.flatnonzero(self._experience)
+        channels = channels[sensor_of(channels) == sensor]
+        for channel, quantity in zip(channels, quantity_of(channels), strict=True):
+            for index in (X, Y) if quantity == X else (quantity,):
+                learned[QUANTITIES[index]] = math.sqrt(self._own[channel] * self._declared[channel])
+            if channel in self._jittery:
+                learned["stamp"] = math.sqrt(self._jitter[channel])
         return learned
 
     def _estimate_afresh(self, channel: int, graduate: bool) -> None:

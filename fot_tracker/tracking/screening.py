@@ -164,17 +164,17 @@ class Screen:
         if not seen.covariance.any():
             return axes
         axes = axes.copy()
-        given = seen.covariance[:, :2, :2].any((1, 2)) & ~np.isnan(values[:, X])
+        given = ~np.isnan(values[:, X]) & (np.count_nonzero(seen.covariance[:, :2, :2], (1, 2)) > 0)
         given &= variance[:, X] == 0
         spatial = ~np.isnan(values[:, Z]) & _plausible(seen.covariance[:, Z, Z])
-        coupled = spatial & seen.covariance[:, Z, :2].any(1)
+        coupled = spatial & (np.abs(seen.covariance[:, Z, :2]).sum(1) > 0)
         variance[given & spatial, Z] = seen.covariance[given & spatial, Z, Z]
         for size, chosen in ((2, given & ~coupled), (3, given & coupled)):
             rows = np.flatnonzero(chosen)
             block = seen.covariance[rows, :size, :size]
             block = np.where(np.abs(block).max((1, 2), keepdims=True) < _LARGEST**2, block, 0)
             spreads, directions = np.linalg.eigh(block + block.swapaxes(1, 2))
-            usable = _plausible(spreads / 2).all(1)
+            usable = _plausible(spreads / 2).min(1)
             self._ledger.note(sensor[rows[~usable]], "unusable_covariance")
             rows, directions = rows[usable], directions[usable].swapaxes(1, 2)
             values[rows, :size] = (directions @ values[rows, :size, None])[..., 0]

@@ -53,11 +53,11 @@ def seed(evidence: Evidence, fit: Fit, tracks: Ints) -> None:
 
 
 def regain(evidence: Evidence, fit: Fit, tracks: Ints) -> None:
-    """Restart each fit that has failed, or that refuses much of the data that a new one explains."""
+    """Restart each fit that has failed, or that refuses much data which a new one explains."""
     windows = evidence.windows
     knots, real = windows.newest(tracks, _RECENT)
     used = windows.knots.rows[knots, :, WEIGHT] > 0
-    failed = ~np.isfinite(fit.at_knots(knots[:, -1])[0]).all((1, 2))
+    failed = ~np.isfinite(fit.at_knots(knots[:, -1])[0].sum((1, 2)))
     lost = failed | (_outliers(windows.knots.trust[knots], used) > _LOST)
     if not lost.any():
         return

@@ -212,7 +212,7 @@ class SplineFit:
         """Draw the states, in place, towards the waypoints that are still to come."""
         known, knowledge = self._evidence.tracks, self._evidence.knowledge
         guided = [name in knowledge.waypoints for name in known.name[tracks]]
-        for head, track in dict(zip(heads[guided], tracks[guided], strict=True)).items():
+        for head, track in set(zip(heads[guided].tolist(), tracks[guided].tolist(), strict=True)):
             stamps, positions, weights = knowledge.route(known.name[track], known.born[track])
             when = (stamps - self._evidence.windows.knots.stamp[head]) / SECOND
             if (coming := when >= 0).any():

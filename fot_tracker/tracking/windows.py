@@ -98,7 +98,7 @@ class Windows:
         return added
 
     def insert(self, track: int, stamp: int, rows: Floats) -> int | None:
-        """Put late rows (R, ROW_WIDTH) in their place and return it, or None if they are dropped."""
+        """Put late rows (R, ROW_WIDTH) in their place and return it; None if they are dropped."""
         first, one = int(self.first[track]), np.array([track])
         held = self.at(one, np.arange(first, self.end[track]))
         index = int(np.searchsorted(self.knots.stamp[held], stamp))

@@ -51,7 +51,7 @@ class Candidates(Table):
     def update(
         self, scan: Scan, variance: Floats, density: Floats, habits: Habits, decide: bool
     ) -> list[list[Hit]]:
-        """Take the detections that no track wanted. Returns the confirmed candidates', if asked to `decide`."""
+        """Take a scan. If asked to `decide`, return the confirmed candidates' detections."""
         live = np.fromiter(self._hits, np.int64, len(self._hits))
         silence = np.maximum((scan.stamp - self.stamp[live]) / SECOND - habits.period, 0)
         hopeless = np.minimum(self.score[live], 2) - self.decay[live] * silence < _HOPELESS

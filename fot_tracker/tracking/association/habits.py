@@ -8,14 +8,16 @@ from collections import deque
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fot_tracker.arrays import Floats
+from fot_tracker.arrays import Floats, Ints
 from fot_tracker.stamps import SECOND
 
 _SCANS = 30
 _MOST_STRAYS = 5000
 _NEAREST = 10
+_HULL, _LONG_HULL = 4.0, 10.0
+"""In deviations of a fix."""
 _USUAL_EXTRA = 0.1
-_FEW_BIRTHS = 0.5
+_FEW_BIRTHS, _FEW_STRAYS = 0.5, 100
 _LEAST_FIELD = 30.0
 """A sensor is taken to watch at least this many of its deviations around a point."""
 _UNLIKELY_SILENCE = 0.015
@@ -28,6 +30,9 @@ class Habits:
         """Of a typical fix, on one horizontal axis."""
         self._last: int | None = None
         self._scans = 0
+        self._seen: set[int] = set()
+        self.ready = False
+        """Whether its noise is known well enough to start tracks."""
         self._chances, self._hits = 10.0, 8.0
         self._strays: deque[Floats] = deque(maxlen=_SCANS)
         """Of each recent scan, the detections that continued nothing."""
@@ -35,7 +40,7 @@ class Habits:
         self._extra, self._hulls = 1.0, 2.0
         self.discrepancy = 0.0
         self.comparisons = 0
-        """For bearings or ranges: their mean squared miss of other sensors' fixes, and of how many."""
+        """For bearings or ranges: their mean squared miss of others' fixes, and of how many."""
 
     def scanned(self, stamp: int) -> None:
         if self._last is not None and stamp > self._last:
@@ -46,8 +51,17 @@ class Habits:
             )
         self._last = stamp if self._last is None else max(stamp, self._last)
 
-    def detected(self, hits: int, chances: int) -> None:
-        """Of the tracks that it saw in its last scan, it saw `hits` again."""
+    def measured(self, covariances: Floats) -> Floats:
+        """Note the covariances (n, 3, 3) of a scan's fixes. Returns their horizontal variances."""
+        variances = (covariances[:, 0, 0] + covariances[:, 1, 1]) / 2
+        if len(variances):
+            self.variance = float(np.median(variances))
+        return variances
+
+    def detected(self, tracks: Ints) -> None:
+        """It saw these tracks. Those of its last scan count as seen again, or as missed."""
+        before, self._seen = self._seen, set(tracks.tolist())
+        hits, chances = len(before & self._seen), len(before)
         kept = 1 - min(chances / 200, 0.5)
         self._hits, self._chances = kept * self._hits + hits, kept * self._chances + chances
 
@@ -85,7 +99,9 @@ class Habits:
     @property
     def birth_odds(self) -> float:
         """The log odds that a detection which continues nothing is a new target."""
-        return math.log((sum(self.births) + _FEW_BIRTHS) / (sum(map(len, self._strays)) + _SCANS))
+        return math.log(
+            (sum(self.births) + _FEW_BIRTHS) / (sum(map(len, self._strays)) + _FEW_STRAYS)
+        )
 
     def density(self, points: Floats) -> Floats:
         """False detections in a scan and square metre around each point, from the nearest ones."""
@@ -97,3 +113,24 @@ class Habits:
             radius = cKDTree(strays).query(points[:, :2], [count])[0][:, 0]
         least = math.sqrt(self.variance) * (_LEAST_FIELD if count < _NEAREST else 2)
         return max(count - 1, 1) / (np.pi * np.maximum(radius, least) ** 2 * scans)
+
+
+class AllHabits(dict[int, Habits]):
+    """By sensor."""
+
+    def __missing__(self, sensor: int) -> Habits:
+        return self.setdefault(sensor, Habits())
+
+    @property
+    def hull(self) -> float:
+        """The distance within which the coarsest sensor cannot tell two returns from one target."""
+        return _HULL * math.sqrt(max((h.variance for h in self.values() if h.ready), default=0))
+
+    @property
+    def longest_hull(self) -> float:
+        """How far apart a finer sensor, if there is one, may see the two ends of one target."""
+        several = sum(habits.ready for habits in self.values()) > 1
+        return self.hull * (_LONG_HULL / _HULL if several else 1)
+
+    def is_coarsest(self, sensor: int) -> bool:
+        return _HULL * math.sqrt(self[sensor].variance) >= self.hull

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,19 @@ class Scan:
         return Scan(
             self.stamp, self.sensor, self.rows[chosen], self.needs[chosen], self.points[chosen]
         )
+
+
+class Predicted(NamedTuple):
+    """Tracks at a scan's stamp."""
+
+    tracks: Ints
+    state: Floats
+    """(n, 3, 3)."""
+    covariance: Floats
+    """(n, 6, 6)."""
+
+    def of(self, chosen: Flags) -> Predicted:
+        return Predicted(*(column[chosen] for column in self))
 
 
 def locate(rows: Floats) -> Floats:

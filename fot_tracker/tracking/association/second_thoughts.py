@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.arrays import Ints
 from fot_tracker.fitting.matrices import diagonal
 from fot_tracker.fitting.observations import DETECTION, WEIGHT, observe
 from fot_tracker.tracking.association.matching import distances, neighbours
+from fot_tracker.tracking.association.scans import Predicted
 from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.ledger import channels_of, leading, sensor_of
 
-RECONSIDERED = 8
+_RECONSIDERED = 8
 """Knots that are judged together."""
 _WITNESSES = 3
 """Later knots that a knot needs before it is judged."""
 _DISOWNED = 1e-12
 _SAME_VELOCITY = 9.0
-_LONG_HULL = 2.5
+_SWAY = 0.1
+"""The share of its speed by which the parts of one hull may differ."""
 _VAGUE = 4.0
 _MEETINGS, _BOTH_SEEN = 3, 0.3
 """Scans that prove a duplicate, and what one counts in which each track had its own return."""
@@ -26,8 +28,9 @@ _MEETINGS, _BOTH_SEEN = 3, 0.3
 def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
     """Take out of these fits the detections that the data on both sides now contradicts."""
     evidence, windows = fleet.evidence, fleet.windows
-    end = windows.end[tracks]
-    places = end[:, None] - _WITNESSES - np.arange(RECONSIDERED, 0, -1)
+    tracks = tracks[windows.end[tracks] >= fleet.tracks.reconsidered[tracks] + _RECONSIDERED]
+    fleet.tracks.reconsidered[tracks] = end = windows.end[tracks]
+    places = end[:, None] - _WITNESSES - np.arange(_RECONSIDERED, 0, -1)
     owner, column = np.nonzero(places > windows.first[tracks, None])
     if not len(owner):
         return
@@ -56,10 +59,8 @@ def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
 
 def parts_of_others(
     fleet: Fleet,
-    tracks: Ints,
-    state: Floats,
-    covariance: Floats,
-    hull: float,
+    predicted: Predicted,
+    reach: float,
     resolved: Ints | None,
     now: int,
 ) -> Ints:
@@ -68,8 +69,7 @@ def parts_of_others(
     A fine sensor sees bow and stern apart, so only the coarsest can show them to be two
     targets. `resolved` are the tracks that it has just seen, or None after any other's scan.
     """
-    reach = hull * (_LONG_HULL if resolved is None else 1)
-    senior, junior = (tracks[i] for i in _companions(fleet, tracks, state, covariance, reach))
+    senior, junior = (predicted.tracks[i] for i in _companions(fleet, predicted, reach))
     hidden = fleet.tracks.shown[senior] >= now
     return junior[hidden if resolved is None else hidden & ~np.isin(senior, resolved)]
 
@@ -81,12 +81,12 @@ class Duplicates:
         self._fleet = fleet
         self._meetings: dict[tuple[str, str], float] = {}
 
-    def find(
-        self, tracks: Ints, state: Floats, covariance: Floats, hull: float, seen: Flags
-    ) -> list[tuple[int, int]]:
-        """Pairs of a track to keep and an unnamed one. `seen` tracks had a detection just now."""
+    def find(self, predicted: Predicted, hull: float, hit: Ints) -> list[tuple[int, int]]:
+        """Pairs of a track to keep and an unnamed one. `hit` tracks had a detection just now."""
         names = self._fleet.tracks.name
-        a, b = _companions(self._fleet, tracks, state, covariance, hull)
+        tracks, state, covariance = predicted
+        seen = np.isin(tracks, hit)
+        a, b = _companions(self._fleet, predicted, hull)
         # Between two of its rare reports, a named track may be too vague to tell either way.
         vague = diagonal(covariance[a] + covariance[b])[:, :2].sum(1) > _VAGUE * hull**2
         close = np.hypot(*(state[a] - state[b])[:, 0, :2].T) < hull / 2
@@ -104,11 +104,9 @@ class Duplicates:
         return pairs
 
 
-def _companions(
-    fleet: Fleet, tracks: Ints, state: Floats, covariance: Floats, reach: float
-) -> tuple[Ints, Ints]:
+def _companions(fleet: Fleet, predicted: Predicted, reach: float) -> tuple[Ints, Ints]:
     """Indices of pairs within reach that move alike: the named or older, then an unnamed one."""
-    known = fleet.tracks
+    known, (tracks, state, covariance) = fleet.tracks, predicted
     a, b = neighbours(state[:, 0, :2], state[:, 0, :2])
     rank = np.lexsort((tracks, known.confirmed[tracks], known.unnamed[tracks])).argsort()
     ordered = (rank[a] < rank[b]) & known.unnamed[tracks[b]]
@@ -117,6 +115,7 @@ def _companions(
     both_high = (covariance[a, 2, 2] > 0) & (covariance[b, 2, 2] > 0)
     apart = np.linalg.norm(miss[:, 0] * np.c_[np.ones((len(a), 2)), both_high], axis=1)
     doubt = np.sqrt(diagonal(spread)[:, :2].sum(1)) * ~known.unnamed[tracks[a]]
-    diverging = distances(miss[:, 1, :2], spread[:, 3:5, 3:5])[0]
+    sway = _SWAY**2 * (state[a, 1] ** 2).sum(1)[:, None, None] * np.eye(2)
+    diverging = distances(miss[:, 1, :2], spread[:, 3:5, 3:5] + sway)[0]
     together = (apart < reach + 2 * doubt) & (diverging < _SAME_VELOCITY)
     return a[together], b[together]

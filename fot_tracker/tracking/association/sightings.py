@@ -68,7 +68,7 @@ def _compare(
     knots, _ = windows.newest(tracks, _LOOK_BACK)
     rows = windows.knots.rows[knots]
     fixed = np.isfinite(locate(rows.reshape(-1, *rows.shape[2:]))[:, 0]).reshape(knots.shape)
-    checked = fixed.any(1)
+    checked = fixed.sum(1) > 0
     if not checked.any():
         return ~checked
     last = knots[np.arange(len(knots)), knots.shape[1] - 1 - fixed[:, ::-1].argmax(1)][checked]
