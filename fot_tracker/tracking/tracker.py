@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Ints
 from fot_tracker.errors import InputError
@@ -16,7 +17,7 @@ from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, 
 from fot_tracker.fitting.bases import Function, Functions
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
-from fot_tracker.stamps import SECOND
+from fot_tracker.stamps import LATEST, SECOND, to_stamps
 from fot_tracker.tracking.bias import Bias
 from fot_tracker.tracking.chronology import Chronology
 from fot_tracker.tracking.conflicts import find_conflicts
@@ -130,6 +131,13 @@ class Tracker:
             tracks = np.array([self._fleet.tracks.slots[target]])
             with np.errstate(all="ignore"):
                 self._fleet.revise(tracks, self._fleet.windows.end[tracks] - 1)
+
+    def at(self, target: str, time: ArrayLike) -> States:
+        """A live track's trajectory at any times in seconds, past or future."""
+        stamps = np.ravel(to_stamps(time))
+        if (stamps == LATEST).any():
+            raise InputError(f"not a usable time in seconds: {time}")
+        return self.sample([target] * len(stamps), stamps)
 
     def sample(self, names: Sequence[str], stamps: Ints) -> States:
         """The state of each named track at the stamp beside it, from its newest fit."""

@@ -17,7 +17,7 @@ _NEAREST = 10
 _HULL, _LONG_HULL = 4.0, 10.0
 """In deviations of a fix."""
 _USUAL_EXTRA = 0.1
-_FEW_BIRTHS, _FEW_STRAYS = 0.5, 100
+_FEW_BIRTHS, _FEW_STRAYS = 0.5, 60
 _LEAST_FIELD = 30.0
 """A sensor is taken to watch at least this many of its deviations around a point."""
 _UNLIKELY_SILENCE = 0.015
