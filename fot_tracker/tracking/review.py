@@ -7,13 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.arrays import Flags, Ints
 from fot_tracker.estimates import Residuals
 from fot_tracker.fitting.observations import ANCHOR, DETECTION, KIND, PROJECTION, WEIGHT, observe
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence, Fit
 from fot_tracker.tracking.ledger import channels_of, leading, quantity_of, sensor_of
 
+_MOST_LESSONS = 256
+"""Knots that one review learns noise from. More would add time, and no accuracy."""
 _ROWS_FOR_EACH_COEFFICIENT = 2
 
 
@@ -24,24 +26,31 @@ def review_knots(
 
     Returns a function that lists their residuals.
     """
-    stored, noise = evidence.windows.knots, evidence.noise
-    rows, precision = evidence.rows(knots)
-    used = rows[..., WEIGHT] > 0
+    stored = evidence.windows.knots
+    used = stored.rows[knots, :, WEIGHT] > 0
     new = used & (np.arange(used.shape[1]) >= stored.reviewed[knots, None])
     stored.reviewed[knots] = used.sum(1)
-    trust = stored.trust[knots]
-    refused = new & ~(trust >= 0.5)
-    if refused.any():
+    refused = new & ~(stored.trust[knots] >= 0.5)
+    if len(spoiled := np.flatnonzero(refused.any(1))):
+        rows = stored.rows[knots[spoiled]]
         same = rows[:, :, None, DETECTION] == rows[:, None, :, DETECTION]
-        spoiled = leading(rows) & (same & refused[:, None]).any(2)
-        evidence.ledger.reject(sensor_of(channels_of(rows[spoiled])), "outlier")
+        outliers = leading(rows) & (same & refused[spoiled, None]).any(2)
+        evidence.ledger.reject(sensor_of(channels_of(rows[outliers])), "outlier")
+    if len(lessons := np.flatnonzero(teach)):
+        lessons = lessons[:: 1 + len(lessons) // _MOST_LESSONS]
+        _learn_noise(evidence, fit, knots[lessons], new[lessons])
+    return partial(_listed, evidence, fit, knots, new, refused)
 
+
+def _learn_noise(evidence: Evidence, fit: Fit, knots: Ints, new: Flags) -> None:
+    noise, trust = evidence.noise, evidence.windows.knots.trust[knots]
+    rows, precision = evidence.rows(knots)
     (state, covariance), factor = fit.at_knots(knots), fit.noisiness(knots)
     seen = observe(rows, state[:, 0], state[:, 1], evidence.parameters.world.height)
     size, axes = seen.slope.shape[-1], state.shape[2]
     covariance, weight = covariance[:, :size, :size], precision * trust / factor[:, None]
     slope, residual, shared = seen.slope, seen.residual, np.zeros(weight.shape)
-    teach = teach & np.isfinite(residual + weight).all(1) & np.isfinite(covariance).all((1, 2))
+    teach = np.isfinite(residual + weight).all(1) & np.isfinite(covariance).all((1, 2))
 
     jitter = noise.jitter(rows) * (evidence.parameters.fit.model == "auto")
     if (timed := teach & (jitter > 0) & new[:, 0]).any():
@@ -59,7 +68,6 @@ def review_knots(
     if (lesson := new & teach[:, None]).any():
         squared = residual**2 / factor[:, None]
         noise.learn(rows[lesson], squared[lesson], np.clip(1 - leverage[lesson], 0, 1))
-    return partial(_listed, evidence, knots, rows, seen.residual, new, refused)
 
 
 def review_bias(evidence: Evidence, fit: Fit, tracks: Ints, first: Ints) -> Flags:
@@ -93,10 +101,10 @@ def review_bias(evidence: Evidence, fit: Fit, tracks: Ints, first: Ints) -> Flag
     return enough
 
 
-def _listed(
-    evidence: Evidence, knots: Ints, rows: Floats, residual: Floats, new: Flags, refused: Flags
-) -> Residuals:
+def _listed(evidence: Evidence, fit: Fit, knots: Ints, new: Flags, refused: Flags) -> Residuals:
     """The new rows' residuals. One along a covariance's axis goes by the nearest world axis."""
+    (rows, _), (state, _) = evidence.rows(knots), fit.at_knots(knots)
+    residual = observe(rows, state[:, 0], state[:, 1], evidence.parameters.world.height).residual
     rows = rows[new]
     channels, direction = channels_of(rows), rows[:, ANCHOR]
     nearest = np.abs(direction).argmax(1)
