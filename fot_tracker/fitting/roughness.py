@@ -37,12 +37,12 @@ class Manner(NamedTuple):
 
 
 MANNERS = {
-    "steady": Manner(0.012, 0, False, 0, 1, 12, 1.7, -0.31),
-    "abrupt": Manner(340, 0, False, 0.062, 1, 1.2, 0.0081, 1.7),
-    "accelerating": Manner(0.034, 7.9, False, 0, 1, 2.2, 4.5, 1.4),
-    "holding a turn": Manner(0.1, 0.26, True, 0, 1, 9, 1.5, -0.024),
-    "changing a turn": Manner(0.11, 38, True, 0.18, 1, 2.1, 0.67, 0.22),
-    "noisy": Manner(0.5, 0, False, 0.0076, 49, 8.7, 0.028, 0),
+    "steady": Manner(0.0069, 0, False, 0, 1, 14, 1.6, -0.23),
+    "abrupt": Manner(400, 0, False, 0.097, 1, 2.5, 0.0082, 2),
+    "accelerating": Manner(0.019, 4.5, False, 0, 1, 1.5, 4, 1.7),
+    "holding a turn": Manner(0.11, 0.21, True, 0, 1, 6.9, 1.4, -0.037),
+    "changing a turn": Manner(0.12, 19, True, 0.15, 1, 1.5, 0.71, 0.23),
+    "noisy": Manner(0.59, 0, False, 0.0073, 31, 7.5, 0.023, 0),
 }
 _STEADY, ABRUPT, _ACCELERATING, _HOLDING, _CHANGING, NOISY = range(len(MANNERS))
 TABLE = Manner(*np.array(list(MANNERS.values()), dtype=float).T)
@@ -55,16 +55,16 @@ stamps in a row it has refused, its rate of turn, and the variance of its veloci
 WEIGHTS = slice(7, 7 + len(MANNERS))
 """The traits end with the probability of each manner."""
 
-FIRST_MEMORY = 4.1
+FIRST_MEMORY = 3.8
 """In gaps between stamps."""
-_PERSISTENCE = 3.5
-_TURN_FORECAST, _OTHER_FORECAST = 12.0, 0.2
+_PERSISTENCE = 3.1
+_TURN_FORECAST, _OTHER_FORECAST = 10.0, 0.22
 """For how many memories an acceleration lasts: between knots, and beyond the last."""
-_ALONG_TRACK = 0.34
+_ALONG_TRACK = 0.37
 """The share of a turning manner's roughness that is left along the track."""
-_TURN_FOLLOWS = 3.3
+_TURN_FOLLOWS = 4.4
 """How much likelier a turn is held after it was changed."""
-_DOUBT = 0.97
+_DOUBT = 0.59
 """A velocity shows a heading once its square is well above this many variances."""
 _ALARM_FACTOR = 10.0
 _QUARTER_TURN = np.complex128(1j)

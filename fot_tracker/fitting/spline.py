@@ -29,10 +29,10 @@ from fot_tracker.fitting.roughness import AGE, ALARM, DOUBT, LEVEL, MEMORY, NOIS
 
 _TAILS = 12.0
 """Degrees of freedom of the noise within the gate."""
-_YOUTH = 2.6
+_YOUTH = 1.8
 """How much faster a new track adapts its traits."""
-_MEMORY_PACE = 0.049
-_NOISE_GAIN, _NOISE_RETURN = 0.59, 0.0072
+_MEMORY_PACE = 0.031
+_NOISE_GAIN, _NOISE_RETURN = 0.52, 0.0043
 _LOWEST = np.array([-80, -25, -3, 0, 0, -np.inf, 0])
 _HIGHEST = np.array([80, 25, 12, np.inf, 16, np.inf, np.inf])
 _STILL = 1.5

@@ -21,16 +21,16 @@ from fot_tracker.tracking.table import Columns
 _MEMORY = 500.0
 _NOVICE = 32.0
 """Both in degrees of freedom. A novice channel is estimated afresh from all its samples."""
-_CAP = 25.0
-"""No sample counts as more than this many variances."""
+_GROSS, _CAP = 80.0, 25.0
+"""In variances: a gross error, and what it counts as. It may be a spike, or a noise that grew."""
 _BENT = 10.0
 """A factor on the variance that chance seldom explains."""
 _FLOOR = 1e-12
 _FIRST_ANGLE_VARIANCE = 0.03**2
 _FIRST_JITTER = 0.02
 """In gaps between stamps."""
-_ALIKE = 2.0
-"""Sensors whose log variances are about this close borrow from each other."""
+_ALIKE, _BORROWING = 2.0, 0.38
+"""Sensors whose log variances are about this close go this share of the way to their mean."""
 
 
 class Noise(Columns):
@@ -121,7 +121,8 @@ class Noise(Columns):
 
         count, gained = total(None), total(freedom)
         np.divide(total(1 / rows[:, WEIGHT]), count, out=self._declared, where=count > 0)
-        scatter = total(np.minimum(squared, _CAP * self._own[channels] * freedom))
+        expected = self._own[channels] * freedom
+        scatter = total(np.where(squared < _GROSS * expected, squared, _CAP * expected))
         mature = (self._experience >= _NOVICE) & (gained > 0)
         kept = self._freedom * np.exp(-gained / np.minimum(5 + self._experience / 2, _MEMORY))
         learned = (kept * self._own + scatter)[mature] / (kept + gained)[mature]
@@ -187,5 +188,5 @@ class Noise(Columns):
         if len(known) > 1:
             alike = np.exp(-0.5 * (np.log(own / own[:, None]) / _ALIKE) ** 2)
             alike *= known % CHANNELS == known[:, None] % CHANNELS
-            own = np.sqrt(own * (alike @ own) / alike.sum(1))
+            own = own * (alike @ own / alike.sum(1) / own) ** _BORROWING
         self.variance[known] = np.maximum(own, self._least[known])
