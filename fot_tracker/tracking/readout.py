@@ -16,7 +16,7 @@ from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.conflicts import find_conflicts
 from fot_tracker.tracking.fleet import Fleet
 
-_AT_ONCE = 256
+_AT_ONCE = 1000
 _LOOKS = 60
 """Conflicts are sought at most this often in one look-ahead."""
 

@@ -24,9 +24,9 @@ from fot_tracker.tracking.ledger import channels_of
 from fot_tracker.tracking.table import Columns
 from fot_tracker.tracking.windows import NO_KNOT
 
-_BLOCK = 100
+_BLOCK = 500
 """Targets in one step of the elimination: few enough to stay in the processor's cache."""
-_LINKS_AT_ONCE = 8192
+_KNOTS_AT_ONCE = 40_000
 _WINDOW_MEMORIES, _WINDOW_STAMPS = 5, 20
 _BORROWED, _GROWN = slice(LEVEL, MEMORY + 1), 3.0
 """A new track takes these traits from those that have lived this many memories."""
@@ -130,7 +130,7 @@ class SplineFit:
         past = np.flatnonzero(ahead < 0)
         if len(past):
             longest = int((ends[past] - windows.first[tracks[past]]).max())
-            for some in np.array_split(past, 1 + len(past) * longest // (4 * _LINKS_AT_ONCE)):
+            for some in np.array_split(past, 1 + len(past) * longest // _KNOTS_AT_ONCE):
                 if len(some):
                     newest = mean[some], covariance[some]
                     mean[some], covariance[some] = self._past(

@@ -67,7 +67,8 @@ class Windows:
 
     def at(self, tracks: Ints, places: Ints) -> Ints:
         """The knots at these places."""
-        return self._ring[tracks, places % self._ring.shape[1]]
+        size = self._ring.shape[1]  # A power of two.
+        return self._ring.take(tracks * size + (places & (size - 1)))
 
     def heads(self, tracks: Ints) -> Ints:
         """The newest knots."""
