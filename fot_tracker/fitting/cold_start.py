@@ -13,6 +13,7 @@ import numpy as np
 from fot_tracker.arrays import Flags, Floats
 from fot_tracker.fitting.bases import Polynomial
 from fot_tracker.fitting.least_squares import (
+    MEDIAN_CHI_SQUARED,
     Problem,
     Solution,
     discount,
@@ -25,6 +26,7 @@ from fot_tracker.fitting.matrices import diagonal, invert_covariance, sandwich
 from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION, VALUE, WEIGHT, in_space
 from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE
 
+_OVERRATED = 0.02
 _DECISIVE = 20.0
 """A difference in chi-squared that settles which of two explanations is true."""
 _RING = np.array(
@@ -133,6 +135,11 @@ def _robust_lines(
 ) -> Solution:
     """Least squares, then least absolute values to expose outliers, then the robust loss."""
     lines = solve(problem, weight, start, 2 * iterations)
+    # A spike among the first stamps makes the noise seem so large that nothing is an outlier.
+    typical = median(weight * lines.residual**2, weight > 0) / MEDIAN_CHI_SQUARED
+    enough = (weight > 0).sum(1) >= 2.5 * start[0].size
+    sharper = np.where(enough & (typical < _OVERRATED), 0.1 / (typical + 1e-6), 1)
+    weight, given = weight * np.maximum(sharper, 1)[:, None], weight
     squared = weight * lines.residual**2
     if not np.isfinite(gate) or not (squared > gate**2).any():
         return lines
@@ -144,7 +151,7 @@ def _robust_lines(
     for _ in range(2):
         kept = discount(squared / excess_noise(squared, weight > 0)[:, None], gate)
         kept = np.where(suspect, np.maximum(kept, 1e-6), 1)
-        lines = solve(problem, weight * kept, lines.coefficients, iterations, start)
+        lines = solve(problem, given * kept, lines.coefficients, iterations, start)
         squared = weight * lines.residual**2
     return lines
 

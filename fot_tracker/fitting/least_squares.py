@@ -153,12 +153,15 @@ def median(values: Floats, used: Flags) -> Floats:
 
 def _linearise(problem: Problem, coefficients: Floats) -> tuple[Floats, Floats]:
     """Residuals (T, K·R), and the rows' derivatives by the coefficients (T, K·R, m·d)."""
-    count, _, axes = coefficients.shape
+    count, size, axes = coefficients.shape
     value, rate = problem.design[:, :, 0], problem.design[:, :, 1]
     seen = observe(problem.rows, value @ coefficients, rate @ coefficients, problem.height)
-    slope = value[:, :, None, :, None] * seen.slope[..., None, :axes]
+    # Rows and coefficients share one long last axis, over which numpy is fast.
+    row, function, axis = np.indices((problem.rows.shape[2], size, axes)).reshape(3, -1)
+    flat, column = seen.slope.reshape(*value.shape[:2], -1), row * seen.slope.shape[-1] + axis
+    slope = value.take(function, 2) * flat.take(column, 2)
     if seen.slope.shape[-1] > axes:
-        slope += rate[:, :, None, :, None] * seen.slope[..., None, axes:]
+        slope += rate.take(function, 2) * flat.take(column + axes, 2)
     return seen.residual.reshape(count, -1), slope.reshape(count, -1, coefficients[0].size)
 
 

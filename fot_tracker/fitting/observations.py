@@ -6,7 +6,7 @@ measures nothing, which lets targets with different amounts of data share an arr
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ PROJECTION = 0
 _TINY = 1e-12
 
 
-@dataclass(frozen=True)
-class Observation:
+class Observation(NamedTuple):
     """Rows linearised about a state."""
 
     residual: Floats

@@ -85,7 +85,7 @@ _PRODUCTS = [
 
 def switches(steps: Floats) -> Floats:
     """(T, to, from): the chance of each change of manner in steps of this many memories."""
-    return _SAME - _SWITCH * np.expm1(steps[..., None, None] * _LEAVING)
+    return _SAME - _SWITCH * np.expm1(np.multiply.outer(steps, _LEAVING[None]))
 
 
 class Roughness:

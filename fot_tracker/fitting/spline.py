@@ -63,7 +63,7 @@ class Step(NamedTuple):
     trust: Floats
     """(T, R): the share of its weight that each row kept."""
     predicted: Floats
-    """Second moments before the rows were seen, about the previous centre moved straight on."""
+    """Flat second moments before the rows were seen, about the previous centre moved straight on."""
     cross: Floats
     """The same, of the new state with the previous one."""
 
@@ -76,6 +76,11 @@ class Spline:
         self._centred = np.arange(3 * axes + 1) < 2 * axes
         self._drift = np.eye(3 * axes + 1, k=-axes) * (np.arange(3 * axes + 1) < axes)
         self._ones = {size: np.ones(size) for size in (axes, 2 * axes)}
+        # Maps a mean, which ends in 1, to the way from it to the centre, and 1.
+        self._from_mean = {
+            size: np.c_[-np.eye(3 * axes + 1, size), np.eye(3 * axes + 1)[-1]]
+            for size in (axes, 2 * axes)
+        }
         self._identity = {size: np.eye(size) for size in (axes, 2 * axes)}
 
     def begin(self, state: Floats, covariance: Floats, variance: Floats, gap: Floats) -> Belief:
@@ -120,8 +125,7 @@ class Spline:
         bank += crosses @ transition.swapaxes(2, 3).copy()
         bank[:, :, -1, -1] = 1  # Rounding here would grow from knot to knot.
         prior = prior.swapaxes(1, 2)
-        predicted = (prior @ bank.reshape(flat)).reshape(square)
-        cross = (prior @ crosses.reshape(flat)).reshape(square)
+        predicted, cross = prior @ bank.reshape(flat), prior @ crosses.reshape(flat)
         centre = before.centre + (before.centre.dot(self._drift).T * time).T
 
         velocity = centre[:, axes : 2 * axes]
@@ -137,13 +141,14 @@ class Spline:
 
         misfit += voices[:, None] * _LOG_NOISE
         weights = prior[:, 0] * np.exp((np.minimum.reduce(misfit, 1)[:, None] - misfit) * 0.5)
-        weights = (weights / weights.dot(_EACH_MANNER) + 1e-200)[:, None]
+        weights = (weights / weights.dot(_EACH_MANNER))[:, None]
         moved = means + shift
         mean = weights @ moved[:, :, 0] * self._centred
         moved -= mean[:, None]
         left = np.concatenate([moved, -means, -gain], axis=2).swapaxes(2, 3)
         bank += left @ np.concatenate([moved, means, pull], axis=2)
-        bank = (bank + bank.swapaxes(2, 3)) * 0.5
+        bank += bank.swapaxes(2, 3).copy()
+        bank *= 0.5
         total = (weights @ bank.reshape(flat)).reshape(square)
         centre += mean[:, 0]
         if self._limits.active:
@@ -193,8 +198,7 @@ class Spline:
         """By manner: the mean's shift, two factors of the covariance's loss, -2 log evidence."""
         size = top.shape[2]
         information = information[:, None] * _CLARITY
-        offset = -means[..., : size + 1]
-        offset[..., size] = 1
+        offset = means @ self._from_mean[size]
         gradient = offset @ information
         pull = information[..., :size, :size] @ top
         inverse, determinant = invert_with_determinant(pull[..., :size] + self._identity[size])
@@ -252,10 +256,9 @@ def calmed(mean: Floats, covariance: Floats) -> Floats:
 
 
 def gaussian(centre: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """The mean (..., 3d) and covariance of a state, from its second moments about a centre."""
-    last = moments[..., -1:, :]
-    covariance = moments - last.swapaxes(-1, -2) @ last
-    return (centre + last[..., 0, :])[..., :-1], covariance[..., :-1, :-1]
+    """The mean (T, 3d) and covariance of a state, from its second moments about a centre."""
+    offset = moments[:, -1, :-1]
+    return centre[:, :-1] + offset, moments[:, :-1, :-1] - np.einsum("ti,tj->tij", offset, offset)
 
 
 def _information(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fot_tracker.arrays import Flags, Floats, Ints
-from fot_tracker.fitting.bases import Basis, Ellipse, Functions
+from fot_tracker.fitting.bases import Basis, Ellipse, Functions, Polynomial
 from fot_tracker.fitting.cold_start import Seeds
 from fot_tracker.fitting.least_squares import Problem, Solution, discount, excess_noise, solve
 from fot_tracker.fitting.limits import Limits
@@ -16,6 +16,7 @@ from fot_tracker.fitting.observations import CHANNEL, KIND, WEIGHT, position_row
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence
 from fot_tracker.tracking.table import Columns
+from fot_tracker.tracking.tracks import COUPLED
 
 _ITERATIONS = 20
 _ROUNDING = 1000
@@ -44,7 +45,7 @@ class _Window:
     rows: Floats
     weight: Floats
     guess: Floats
-    """Positions to start from."""
+    """Positions to start from, at every stamp or only at the newest."""
 
 
 class BasisFit:
@@ -72,11 +73,24 @@ class BasisFit:
     def _follow(self, tracks: Ints, before: Ints) -> None:
         """Equation 16: each fit starts from the last."""
         knots, real = self._in_window(tracks)
+        # Plain least squares on positions is exact from any start, so one point will do.
+        anchors = knots[:, -1:] if self._is_plain(tracks, real) else knots
         stamps = self._evidence.windows.knots.stamp
-        times = (stamps[knots] - self._fits.zero[before, None]) / SECOND * real
+        times = (stamps[anchors] - self._fits.zero[before, None]) / SECOND * (anchors > 0)
         design = self._basis.design(times, self._fits.setting[before])
         last = self._fits.coefficients[before]
         self._fit(tracks, knots, real, design[:, :, 0] @ last, (design[:, -1, 1:2] @ last)[:, 0])
+
+    def _is_plain(self, tracks: Ints, real: Flags) -> bool:
+        evidence, size = self._evidence, self._basis.size
+        return (
+            isinstance(self._basis, Polynomial)
+            and evidence.parameters.fit.loss == "squared"
+            and not (self.limits.active or evidence.knowledge.waypoints)
+            and not (evidence.tracks.needs[tracks] & COUPLED).any()
+            and real.shape[1] >= size
+            and bool(real[:, -size].all())
+        )
 
     def revise(self, tracks: Ints, places: Ints) -> None:
         heads = self._evidence.windows.heads(tracks)
@@ -106,7 +120,9 @@ class BasisFit:
         by_axis = np.zeros((len(knots), 2 * axes, self._basis.size * axes))
         for axis in range(axes):
             by_axis[:, axis::axes, axis::axes] = design[:, :2]
-        return design @ fits.coefficients[knots], sandwich(by_axis, fits.covariance[knots])
+        return design @ fits.coefficients.take(knots, 0), sandwich(
+            by_axis, fits.covariance.take(knots, 0)
+        )
 
     def _in_window(self, tracks: Ints) -> tuple[Ints, Flags]:
         windows, fit = self._evidence.windows, self._evidence.parameters.fit
@@ -165,6 +181,12 @@ class BasisFit:
     def _pose(self, window: _Window, setting: Floats, velocity: Floats) -> tuple[Problem, Floats]:
         """The problem, and the coefficients that come closest to the guess."""
         design = self._basis.design(window.times, setting)
+        height = self._evidence.parameters.world.height
+        if window.guess.shape[1] < window.times.shape[1]:
+            start = np.zeros((len(setting), self._basis.size, self._axes))
+            start[:, 0] = window.guess[:, 0]
+            free = np.zeros(start.shape[:2])
+            return Problem(design, window.rows, height, self.limits, window.real, free), start
         values = design[:, :, 0] * window.real[..., None]
         normal, pull = values.swapaxes(1, 2) @ values, values.swapaxes(1, 2) @ window.guess
         # The guessed velocity counts only where the stamps are too few to show one.
@@ -173,7 +195,6 @@ class BasisFit:
         start = invert_covariance(normal + faint @ rate) @ (pull + faint @ velocity[:, None])
         size = np.where(values.any(1), (values**2).sum(1), 1)
         prior = 1e-10 * (window.weight.max(2) * window.real).max(1)[:, None] * size
-        height = self._evidence.parameters.world.height
         return Problem(design, window.rows, height, self.limits, window.real, prior), start
 
     def _straightened(self, window: _Window, setting: Floats, coefficients: Floats) -> _Window:

@@ -37,7 +37,7 @@ class Evidence:
 
     def rows(self, knots: Ints) -> tuple[Floats, Floats]:
         """The knots' rows, freed of bias, and the precision of each."""
-        rows = self.bias.corrected(self.windows.knots.rows[knots])
+        rows = self.bias.corrected(self.windows.knots.rows.take(knots, 0))
         return rows, self.noise.precision(rows)
 
 

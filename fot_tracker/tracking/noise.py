@@ -22,7 +22,9 @@ _MEMORY = 500.0
 _NOVICE = 32.0
 """Both in degrees of freedom. A novice channel is estimated afresh from all its samples."""
 _GROSS, _CAP = 80.0, 25.0
-"""In variances: a gross error, and what it counts as. It may be a spike, or a noise that grew."""
+"""In variances: a gross error, and the most that one counts as."""
+_SPIKY, _MISTRUST = 0.3, 0.6
+"""Up to this share, gross errors are spikes, and make up at most this share of a variance."""
 _BENT = 10.0
 """A factor on the variance that chance seldom explains."""
 _FLOOR = 1e-12
@@ -65,7 +67,7 @@ class Noise(Columns):
             self.variance[new] = self._own[new] = np.where(angle, _FIRST_ANGLE_VARIANCE, 1.0)
 
     def precision(self, rows: Floats) -> Floats:
-        return rows[..., WEIGHT] / self.variance[channels_of(rows)]
+        return rows[..., WEIGHT] / self.variance.take(channels_of(rows))
 
     def jitter(self, rows: Floats) -> Floats:
         """The variance of each knot's stamp, from its rows (T, R, ROW_WIDTH)."""
@@ -122,7 +124,12 @@ class Noise(Columns):
         count, gained = total(None), total(freedom)
         np.divide(total(1 / rows[:, WEIGHT]), count, out=self._declared, where=count > 0)
         expected = self._own[channels] * freedom
-        scatter = total(np.where(squared < _GROSS * expected, squared, _CAP * expected))
+        gross = ~(squared < _GROSS * expected)
+        capped, usual = _CAP * total(expected * gross), total(expected)
+        # A few gross errors are spikes, which say little of the noise. Many are a noise that grew.
+        spikes = total(gross) < _SPIKY * count + 1
+        capped = np.where(spikes, np.minimum(capped, _MISTRUST * usual), capped)
+        scatter = total(np.where(gross, 0, squared)) + capped
         mature = (self._experience >= _NOVICE) & (gained > 0)
         kept = self._freedom * np.exp(-gained / np.minimum(5 + self._experience / 2, _MEMORY))
         learned = (kept * self._own + scatter)[mature] / (kept + gained)[mature]

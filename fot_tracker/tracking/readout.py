@@ -12,6 +12,7 @@ import numpy as np
 
 from fot_tracker.arrays import Ints
 from fot_tracker.estimates import NO_STATES, Conflict, Estimates, States
+from fot_tracker.fitting.matrices import single
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.conflicts import find_conflicts
 from fot_tracker.tracking.fleet import Fleet
@@ -34,7 +35,7 @@ class Readout:
 
     def order(self, tracks: Ints, stamp: int) -> None:
         """Issue estimates of these tracks, from their fits as they are now."""
-        self._fleet.tracks.issued[tracks] = stamp
+        self._fleet.tracks.issued[single(tracks)] = stamp
         self._orders.append((tracks, self._fleet.windows.end[tracks], stamp))
 
     def look_out(self, now: int) -> None:

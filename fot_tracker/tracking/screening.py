@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _QUANTITY_OF_CHANNEL = np.array([X, X, *range(Z, 7)])
 _MIXERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 12)], np.uint64)
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     """Consecutive measurements of one stamp: an entry for each target, then each unnamed one."""
 
     stamp: int
@@ -185,19 +184,19 @@ class Screen:
         self, stamp: Ints, sensor: Ints, target: Names, rows: Floats, vertical: Flags
     ) -> list[Run]:
         """Gather each run's detections of one target into one entry."""
-        codes: dict[str, int] = {"": len(stamp)}
-        code = np.array([codes.setdefault(name, len(codes)) for name in target.tolist()])
-        code[target == ""] = len(codes) + len(stamp)
+        codes: dict[str, int] = {"": len(stamp)}  # The unnamed sort last.
+        code = np.array([codes.setdefault(name, len(codes) - 1) for name in target.tolist()])
+        unnamed = code == len(stamp)
         run = np.concatenate([[0], (stamp[1:] != stamp[:-1]).cumsum()])
         mark = rows[..., row.DETECTION].max(1)
         order = np.lexsort((mark, sensor, code, run))
         together = (run[order][1:] == run[order][:-1]) & (code[order][1:] == code[order][:-1])
         repeated = np.concatenate([[False], together & (mark[order][1:] == mark[order][:-1])])
         self._ledger.reject(sensor[order[repeated]], "duplicate")
-        opens = (np.concatenate([[True], ~together]) | (target[order] == ""))[~repeated]
+        opens = (np.concatenate([[True], ~together]) | unnamed[order])[~repeated]
         order = order[~repeated]
 
-        rows, entry, firsts = rows[order], opens.cumsum() - 1, np.flatnonzero(opens)
+        rows, entry, firsts = rows.take(order, 0), opens.cumsum() - 1, np.flatnonzero(opens)
         used = rows[..., row.WEIGHT] > 0
         filled = used.cumsum().reshape(used.shape)
         column = filled - 1 - (filled[:, 0] - used[:, 0])[firsts][entry, None]
@@ -215,7 +214,7 @@ class Screen:
         needs = VERTICAL * np.logical_or.reduceat(vertical[order], firsts) + COUPLED * coupled
         leader = order[firsts]
         starts = np.flatnonzero(np.diff(run[leader], prepend=-1))
-        named = np.add.reduceat(target[leader] != "", starts, dtype=np.int64).tolist()
+        named = np.add.reduceat(~unnamed[leader], starts, dtype=np.int64).tolist()
         names, bounds = target[leader].tolist(), [*starts.tolist(), len(leader)]
         heads = zip(stamp[leader[starts]].tolist(), sensor[leader[starts]].tolist(), strict=True)
         return [
@@ -225,17 +224,18 @@ class Screen:
 
 
 def _invalid(seen: Measurements) -> Flags:
-    measured = ~np.isnan(seen.values)
-    located = (np.abs(seen.sensor_position) < _LARGEST).all(1)
+    values = np.ascontiguousarray(seen.values.T)  # numpy reduces long rows faster than short ones.
+    measured, remote = ~np.isnan(values), ~np.isnan(values[RANGE:]).all(0)
+    located = np.abs(seen.sensor_position).dot(np.ones(3)) < _LARGEST
     return (
         (seen.stamp >= LATEST)
         | (seen.stamp <= -LATEST)
-        | (np.abs(seen.values) >= _LARGEST).any(1)
-        | (np.abs(seen.sensor_velocity) >= _LARGEST).any(1)
-        | (measured[:, X] != measured[:, Y])
-        | ~(measured[:, X] | measured[:, RANGE:].any(1))
-        | (seen.values[:, RANGE] < 0)
-        | (measured[:, RANGE:].any(1) & ~located)
+        | (np.abs(values) >= _LARGEST).any(0)
+        | (np.abs(np.ascontiguousarray(seen.sensor_velocity.T)) >= _LARGEST).any(0)
+        | (measured[X] != measured[Y])
+        | ~(measured[X] | remote)
+        | (values[RANGE] < 0)
+        | (remote & ~located)
     )
 
 

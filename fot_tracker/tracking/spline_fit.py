@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Ints
+from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.fitting.cold_start import Seeds
 from fot_tracker.fitting.limits import Limits
 from fot_tracker.fitting.matrices import diagonal, sandwich
@@ -26,6 +26,8 @@ from fot_tracker.tracking.windows import NO_KNOT
 
 _BLOCK = 500
 """Targets in one step of the elimination: few enough to stay in the processor's cache."""
+_SHORT_LAG = 8
+"""Knots that are searched first, which mostly spares looking at the rest of the window."""
 _KNOTS_AT_ONCE = 40_000
 _WINDOW_MEMORIES, _WINDOW_STAMPS = 5, 20
 _BORROWED, _GROWN = slice(LEVEL, MEMORY + 1), 3.0
@@ -116,8 +118,7 @@ class SplineFit:
         windows = self._evidence.windows
         heads = windows.at(tracks, ends - 1)
         ahead = (stamps - windows.knots.stamp[heads]) / SECOND
-        mean, covariance = self._knots.gaussian(heads)
-        mean = np.where(ahead[:, None] < 0, mean, calmed(mean, covariance))
+        mean, covariance = self._newest(heads, calm=ahead >= 0)
         if len(future := np.flatnonzero(ahead > 0)):
             transition, added = self._matrices(heads[future], ahead[future])
             if caution is not None:
@@ -153,6 +154,13 @@ class SplineFit:
             typical = self._typical.setdefault(channel, shown.mean(0))
             typical += (shown.mean(0) - typical) * (1 - 0.95 ** len(shown))
         return _WINDOW_MEMORIES * np.nan_to_num(np.exp(traits[:, MEMORY])), _WINDOW_STAMPS
+
+    def _newest(self, heads: Ints, calm: Flags) -> Gaussians:
+        """The states at these knots, each worked out once however many streams read it."""
+        knots, which = np.unique(heads, return_inverse=True)
+        mean, covariance = self._knots.gaussian(knots)
+        both = np.concatenate([mean, calmed(mean, covariance)])
+        return both.take(which + len(knots) * calm, 0), covariance.take(which, 0)
 
     def _channels(self, tracks: Ints) -> Ints:
         windows = self._evidence.windows
@@ -195,10 +203,15 @@ class SplineFit:
             results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
         )
         stored.reserve(windows.knots.capacity)
+        square = belief_parts[2].shape
         stored.centre[knots], stored.bank[knots], stored.total[knots], stored.traits[knots] = (
             belief_parts
         )
-        stored.link[knots], stored.added[knots], stored.linked[knots] = cross, predicted, False
+        stored.link[knots], stored.added[knots], stored.linked[knots] = (
+            cross.reshape(square),
+            predicted.reshape(square),
+            False,
+        )
         if self._part:
             trust = np.where(precision > 0, trust, windows.knots.trust[knots])
         windows.knots.trust[knots] = trust
@@ -231,7 +244,11 @@ class SplineFit:
 
     def _past(self, tracks: Ints, ends: Ints, stamps: Ints, newest: Gaussians) -> Gaussians:
         windows, stored = self._evidence.windows, self._knots
-        knots, real = windows.between(tracks, windows.first[tracks], ends)
+        first = windows.first[tracks]
+        recent = np.maximum(first, ends - _SHORT_LAG)
+        if (windows.knots.stamp[windows.at(tracks, recent)] < stamps).all():
+            first = recent
+        knots, real = windows.between(tracks, first, ends)
         times = windows.knots.stamp[knots]
         # The first knot at or after each stamp, and the links that lead back to it.
         right = (real & (times >= stamps[:, None])).argmax(1)

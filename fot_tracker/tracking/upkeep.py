@@ -12,6 +12,7 @@ import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import Residuals
+from fot_tracker.fitting.matrices import single
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.fit import Fit
 from fot_tracker.tracking.fleet import Fleet
@@ -20,7 +21,7 @@ from fot_tracker.tracking.review import review_bias, review_knots
 from fot_tracker.tracking.seeding import regain, usual_gap, watch_for_mirrors
 from fot_tracker.tracking.tracks import SEEKING, SETTLED, YOUNG
 
-_KNOTS_A_REVIEW = 96
+_KNOTS_A_REVIEW = 128
 _STAMPS_A_TENDING = 8
 _SILENT_GAPS = 30
 _UNKNOWN_GAP = 20.0
@@ -45,7 +46,7 @@ class Upkeep:
     def heard(self, tracks: Ints, sensor: int, now: int, unusual: bool) -> None:
         """Note that these named tracks had data."""
         known = self._fleet.tracks
-        known.heard[tracks] = now
+        known.heard[single(tracks)] = now
         if unusual:
             self._set_timeouts(tracks[known.timeout[tracks] == 0], sensor)
             self._set_timeouts(tracks[known.stage[tracks] < SETTLED], sensor)
