@@ -63,7 +63,7 @@ class Step(NamedTuple):
     trust: Floats
     """(T, R): the share of its weight that each row kept."""
     predicted: Floats
-    """Flat second moments before the rows were seen, about the previous centre moved straight on."""
+    """Flat second moments before the rows were seen, about the last centre moved straight on."""
     cross: Floats
     """The same, of the new state with the previous one."""
 

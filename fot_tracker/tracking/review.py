@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Ints
+from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.estimates import Residuals
 from fot_tracker.fitting.observations import ANCHOR, DETECTION, KIND, PROJECTION, WEIGHT, observe
 from fot_tracker.stamps import SECOND
@@ -50,7 +50,7 @@ def _learn_noise(evidence: Evidence, fit: Fit, knots: Ints, new: Flags) -> None:
     size, axes = seen.slope.shape[-1], state.shape[2]
     covariance, weight = covariance[:, :size, :size], precision * trust / factor[:, None]
     slope, residual, shared = seen.slope, seen.residual, np.zeros(weight.shape)
-    teach = np.isfinite(residual + weight).all(1) & np.isfinite(covariance).all((1, 2))
+    teach = np.isfinite((residual + weight).sum(1) + covariance.sum((1, 2)))
 
     jitter = noise.jitter(rows) * (evidence.parameters.fit.model == "auto")
     if (timed := teach & (jitter > 0) & new[:, 0]).any():
@@ -88,7 +88,7 @@ def review_bias(evidence: Evidence, fit: Fit, tracks: Ints, first: Ints) -> Flag
     ago = (stamps[:, -1:] - stamps) / SECOND * real
     powers = (ago / (ago.max(1, keepdims=True) + 1e-300))[..., None] ** np.arange(3)
     slope = powers[:, :, None, :, None] * seen.slope[..., None, :axes]
-    weight = (precision * windows.knots.trust[knots]).reshape(count, -1)
+    weight = (_evened(rows, precision) * windows.knots.trust[knots]).reshape(count, -1)
     enough = (rows[..., WEIGHT] > 0).sum((1, 2)) >= _ROWS_FOR_EACH_COEFFICIENT * 3 * axes
     useful = enough & rows[..., KIND].any((1, 2)) & np.isfinite(states).all((1, 2, 3))
     if useful.any():
@@ -99,6 +99,17 @@ def review_bias(evidence: Evidence, fit: Fit, tracks: Ints, first: Ints) -> Flag
             slope.reshape(count, -1, 3 * axes)[useful],
         )
     return enough
+
+
+def _evened(rows: Floats, precision: Floats) -> Floats:
+    """Precisions drawn towards those of their kind.
+
+    Until a bias is learned it passes for noise, and the fit may believe only some of the sensors.
+    """
+    used, kinds = precision > 0, rows[..., KIND].astype(np.int64)
+    variance = np.where(used, 1 / precision, 0)
+    usual = np.bincount(kinds.ravel(), variance.ravel()) / np.bincount(kinds.ravel(), used.ravel())
+    return np.where(used, 1 / np.maximum(variance, usual[kinds] / 2), 0)
 
 
 def _listed(evidence: Evidence, fit: Fit, knots: Ints, new: Flags, refused: Flags) -> Residuals:

@@ -136,7 +136,7 @@ class Tracker:
         """A live track's trajectory at any times in seconds, past or future."""
         stamps = np.ravel(to_stamps(time))
         if (stamps == LATEST).any():
-            raise InputError(f"not a usable time in seconds: {time}")
+            raise InputError(f"not a usable time in seconds: {time!r}")
         return self.sample([target] * len(stamps), stamps)
 
     def sample(self, names: Sequence[str], stamps: Ints) -> States:

@@ -2,18 +2,22 @@
 
 import importlib.util
 import math
+import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 from rclpy.qos import qos_profile_sensor_data
 from scipy.spatial.transform import Rotation
 
+from fot_tracker import Measurements, Tracker
 from fot_tracker.display.canvas import MARKERS
 from fot_tracker.display.messages import set_vector
 from fot_tracker.ros import hearing
 from fot_tracker.ros.interfaces import new
+from fot_tracker.ros.outputs import Outputs
 from fot_tracker.sensors.formats import TF
 from fot_tracker.stamps import SECOND
 
@@ -186,3 +190,31 @@ def test_a_file_for_another_node_prints_this_one_s_name(rig, tmp_path):
     rig.start(file, connect=False)
     assert rig.process.wait(20) == 2
     assert f"{rig.namespace}/fot_tracker" in rig.log
+
+
+def test_the_node_gives_blas_one_thread(rig, monkeypatch):
+    def threads(limit):
+        monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+        if limit:
+            monkeypatch.setenv("OPENBLAS_NUM_THREADS", limit)
+        rig.start({"sensors": named(f"a{limit}")})
+        rig.spin(0.3)
+        count = len(list(Path(f"/proc/{rig.process.pid}/task").iterdir()))
+        rig.process.send_signal(signal.SIGINT)
+        assert rig.process.wait(5) == 0
+        return count
+
+    if len(os.sched_getaffinity(0)) < 2:
+        pytest.skip("BLAS starts no further thread on one core")
+    assert threads("") < threads("2")
+
+
+def test_a_stream_is_computed_only_while_somebody_hears_it(rig):
+    tracker = Tracker()
+    outputs = Outputs(rig.node, tracker)
+    tracker.wanted = outputs.wanted()
+    unheard = tracker.update(Measurements.of(range(9), target="a", x=0, y=range(9)))
+    assert (len(unheard.filtered), len(unheard.smoothed), len(unheard.forecasts[0])) == (9, 0, 0)
+    rig.listen("client/forecast", "nav_msgs/msg/Odometry")
+    rig.spin(20, until=lambda: "forecast" in outputs.wanted())
+    assert outputs.wanted() == {"filtered", "forecast"}
