@@ -197,7 +197,7 @@ def test_the_node_gives_blas_one_thread(rig, monkeypatch):
         monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
         if limit:
             monkeypatch.setenv("OPENBLAS_NUM_THREADS", limit)
-        rig.start({"sensors": named(f"a{limit}")})
+        rig.start({"sensors": named("a")})
         rig.spin(0.3)
         count = len(list(Path(f"/proc/{rig.process.pid}/task").iterdir()))
         rig.process.send_signal(signal.SIGINT)
