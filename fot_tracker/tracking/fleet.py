@@ -177,6 +177,7 @@ class Fleet:
             variances *= 1 + 1e-7
             variances += 1e-100
             spread = semi_definite(spread)
+            spread[:, :axes, :axes] += self.tracks.lasting[tracks[own], :axes, :axes]
             if (planes := self.tracks.mirror[tracks[own], : axes + 1]).any():
                 image = state.copy()
                 image[:, 0] = mirrored(state[:, 0], planes)

@@ -44,6 +44,7 @@ class Noise(Columns):
         self._own = np.zeros(0)
         """What the channel's residuals say, before borrowing."""
         self._least = np.zeros(0)
+        self._even = np.zeros(0)
         self._freedom = np.zeros(0)
         self._experience = np.zeros(0)
         self._declared = np.zeros(0)
@@ -89,6 +90,10 @@ class Noise(Columns):
         """The fits must give these channels no more weight than this, whatever they learn."""
         self._least[channels], self._imposed = variance, True
         self.variance[channels] = np.maximum(self._own[channels], variance)
+
+    def even_out(self, channels: Ints, variance: Floats) -> None:
+        """From the next lesson on, the fits use this variance, not the learned one. 0 ends that."""
+        self._even[channels] = variance
 
     def suggest(self, channel: int, variance: float) -> None:
         """Replace the first guess of a channel that has no residuals yet."""
@@ -196,4 +201,5 @@ class Noise(Columns):
             alike = np.exp(-0.5 * (np.log(own / own[:, None]) / _ALIKE) ** 2)
             alike *= known % CHANNELS == known[:, None] % CHANNELS
             own = own * (alike @ own / alike.sum(1) / own) ** _BORROWING
+        own = np.where(self._even[known] > 0, self._even[known], own)
         self.variance[known] = np.maximum(own, self._least[known])

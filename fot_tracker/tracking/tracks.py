@@ -55,6 +55,8 @@ class Tracks(Table):
         self.repeats = np.zeros(0, np.int64)
         self.mirror = np.zeros((0, 4))
         """The plane in which its ranges allow a mirror image, or zeros."""
+        self.lasting = np.zeros((0, 3, 3))
+        """The covariance that its sensors' lasting errors add to its position."""
 
     def live(self) -> Ints:
         return np.fromiter(self.slots.values(), np.int64, len(self.slots))

@@ -16,6 +16,7 @@ from fot_tracker.fitting.matrices import single
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.fit import Fit
 from fot_tracker.tracking.fleet import Fleet
+from fot_tracker.tracking.lasting import Lasting
 from fot_tracker.tracking.ledger import MAX_SENSORS, channels_of, sensor_of
 from fot_tracker.tracking.review import review_bias, review_knots
 from fot_tracker.tracking.seeding import regain, usual_gap, watch_for_mirrors
@@ -36,6 +37,7 @@ class Upkeep:
     def __init__(self, fleet: Fleet, report: Callable[[Callable[[], Residuals]], None]) -> None:
         self._report = report
         self._fleet, self._evidence = fleet, fleet.evidence
+        self._lasting = Lasting(fleet.evidence)
         self._revisit = np.zeros(MAX_SENSORS + 1)
         """The usual gap of each sensor's slowest target."""
         self._knots = 0
@@ -148,6 +150,7 @@ class Upkeep:
         if not len(tracks := tracks[known.stage[tracks] >= YOUNG]):
             return
         watch_for_mirrors(evidence, fit, tracks)
+        self._lasting.review(fit, tracks)
         first, end = windows.first[tracks], windows.end[tracks]
         if settings.fit.learn_bias:
             self._learn_bias(fit, tracks)

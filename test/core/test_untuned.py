@@ -175,3 +175,24 @@ def test_learning_bias_does_no_harm_where_there_is_none(kind, noise):
     time = times(600, 0.05)
     seen = in_turn(time, circle(time), SQUARE, kind, noise)
     assert rmse(run(seen, LEARN_BIAS)[1], circle) < 1.05 * rmse(run(seen)[1], circle)
+
+
+def offset_anchors(seed, size):
+    time, angles = times(400, 0.02), np.arange(8) * np.pi / 4
+    anchors = 20 * np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+    offsets = np.random.default_rng(seed).normal(0, size, len(anchors))
+    return in_turn(time, circle(time), anchors, "range", 0.03, seed, lambda r, n: r + offsets[n])
+
+
+def test_ellipses_allow_for_errors_that_last():
+    streams = [run(offset_anchors(seed, 0.3))[1] for seed in range(10)]
+    squared = np.concatenate([surprises(s[s.time > 4], circle) for s in streams])
+    assert (squared < 5.991).mean() > 0.8
+    assert np.median(squared) > 0.4
+
+
+def test_a_lasting_error_of_one_anchor_does_not_even_out_the_weights():
+    seen = offset_anchors(0, 0.0)
+    clean = rmse(run(seen)[1], circle, 4)
+    seen.values[seen.sensor == "range3", 3] += 1.0
+    assert rmse(run(seen)[1], circle, 4) < 1.5 * clean
