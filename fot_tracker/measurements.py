@@ -59,8 +59,8 @@ class Measurements:
             raise InputError(f"{unknown[0]} is not one of {', '.join(QUANTITIES)}")
         if (time is None) == (stamp is None):
             raise InputError("give either time, in seconds, or stamp, in nanoseconds")
-        stamps = np.asarray(stamp, np.int64) if time is None else to_stamps(time)
         try:
+            stamps = np.asarray(stamp, np.int64) if time is None else to_stamps(time)
             shape = np.broadcast(stamps, target, sensor, [0], *quantities.values()).shape
             (count,) = shape
             values = np.full((count, len(QUANTITIES)), np.nan)
@@ -76,7 +76,7 @@ class Measurements:
                 _in_three_axes(covariance, count, rank=2),
                 np.full(count, range_variance, dtype=float),
             )
-        except (ValueError, IndexError) as error:
+        except (ValueError, IndexError, OverflowError) as error:
             raise InputError(f"the columns do not form rows: {error}") from error
 
     @classmethod
@@ -97,8 +97,13 @@ _COLUMNS = tuple(column.name for column in fields(Measurements))
 
 
 def _names(given: ArrayLike, count: int) -> Names:
+    """None and NaN, as in a table's empty cells, are no name."""
     names = np.empty(count, dtype=object)
-    names[:] = given if isinstance(given, str) else [str(name) for name in np.ravel(given)]
+    if isinstance(given, str):
+        names[:] = given
+    else:
+        cells = np.asarray(given, dtype=object).ravel()
+        names[:] = ["" if cell is None or cell != cell else str(cell) for cell in cells]
     return names
 
 

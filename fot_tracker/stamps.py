@@ -13,7 +13,10 @@ LATEST = 2**62
 
 
 def to_stamps(seconds: ArrayLike) -> Ints:
-    """Nanoseconds from seconds. What is not a usable time becomes `LATEST`, which is invalid."""
+    """Nanoseconds from seconds or dates. An unusable time becomes `LATEST`, which is invalid."""
+    if np.asarray(seconds).dtype.kind == "M":
+        dates = np.asarray(seconds, "datetime64[ns]")
+        return np.where(np.isnat(dates), LATEST, dates.astype(np.int64))
     times = np.asarray(seconds, dtype=float)
     usable = np.abs(times) < LATEST / SECOND
     fraction, whole = np.modf(np.where(usable, times, 0.0))

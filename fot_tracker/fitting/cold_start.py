@@ -27,6 +27,9 @@ from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION, VALUE, WE
 from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE
 
 _OVERRATED = 0.02
+"""Residuals of this share of the believed variance show that it is too large."""
+_SPIKE = 0.95
+"""A stamp that causes this share of a line's misfit is left out at first."""
 _DECISIVE = 20.0
 """A difference in chi-squared that settles which of two explanations is true."""
 _RING = np.array(
@@ -136,8 +139,10 @@ def _robust_lines(
     """Least squares, then least absolute values to expose outliers, then the robust loss."""
     lines = solve(problem, weight, start, 2 * iterations)
     # A spike among the first stamps makes the noise seem so large that nothing is an outlier.
-    typical = median(weight * lines.residual**2, weight > 0) / MEDIAN_CHI_SQUARED
     enough = (weight > 0).sum(1) >= 2.5 * start[0].size
+    if (spikes := _spikes(lines, problem.rows.shape[2]) & enough[:, None]).any():
+        lines = solve(problem, weight * ~spikes, lines.coefficients, iterations, start)
+    typical = median(weight * lines.residual**2, weight > 0) / MEDIAN_CHI_SQUARED
     sharper = np.where(enough & (typical < _OVERRATED), 0.1 / (typical + 1e-6), 1)
     weight, given = weight * np.maximum(sharper, 1)[:, None], weight
     squared = weight * lines.residual**2
@@ -150,10 +155,18 @@ def _robust_lines(
         squared = weight * lines.residual**2
     for _ in range(2):
         kept = discount(squared / excess_noise(squared, weight > 0)[:, None], gate)
-        kept = np.where(suspect, np.maximum(kept, 1e-6), 1)
+        kept = np.where(suspect, np.maximum(kept, 1e-9), 1)
         lines = solve(problem, given * kept, lines.coefficients, iterations, start)
         squared = weight * lines.residual**2
     return lines
+
+
+def _spikes(lines: Solution, width: int) -> Flags:
+    """The rows of a stamp that causes nearly all of the misfit."""
+    relief = lines.weight * lines.residual**2 / np.maximum(1 - lines.spread * lines.weight, 1e-9)
+    relief = relief.reshape(len(relief), -1, width).sum(2)
+    worst = relief >= relief.max(1, keepdims=True)
+    return (worst & (relief > _SPIKE * lines.cost[:, None])).repeat(width, axis=1)
 
 
 def _scene(rows: Floats, height: float, axes: int) -> tuple[Floats, Floats]:

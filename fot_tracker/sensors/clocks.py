@@ -41,10 +41,15 @@ class Clocks:
 
     def stream_time(self, now: int) -> int | None:
         """The stamp up to which every sensor's data has usually arrived by now."""
-        delays = [self.delay(sensor) or 0 for sensor in self._recent]
+        if not self._recent:
+            return None
+        heard = {sensor: recent[-1][0] for sensor, recent in self._recent.items()}
+        gone = max(heard.values()) - _LONGEST_DELAY
+        delays = [self.delay(sensor) or 0 for sensor, last in heard.items() if last > gone]
         if sum(map(len, self._recent.values())) == 1:
-            delays.append(0)  # A lone stamp may lie far ahead.
-        return now - max(delays) if delays else None
+            return now - max(*delays, 0)  # A lone stamp may lie far ahead.
+        plausible = [delay for delay in delays if -TOLERANCE <= delay <= _LONGEST_DELAY]
+        return now - max(plausible or delays)
 
     def clear(self) -> None:
         self._recent.clear()

@@ -27,6 +27,8 @@ class LocalFrame:
         """(n, 3). A bad fix gives a row of NaN, and an unknown altitude a z of NaN."""
         fixes = np.column_stack(np.broadcast_arrays(latitude, longitude, altitude)).astype(float)
         good = (np.abs(fixes[:, 0]) <= 90) & (np.abs(fixes[:, 1]) <= 180) & ~np.isinf(fixes[:, 2])
+        if not self.origin or math.hypot(*self.origin[:2]) > 1:
+            good &= fixes[:, :2].any(1)  # Receivers with no fix report exactly 0, 0.
         positions = np.full(fixes.shape, np.nan)
         if good.any():
             fixes = fixes[good]

@@ -28,6 +28,9 @@ class Chronology:
         """The latest stamp that is believed."""
         self._began = 0
         self._gap = 0.0
+        """The longest of the recent steps from stamp to stamp."""
+        self._second_gap = 0.0
+        """The second longest, which a single pause or a wrong jump does not lengthen."""
         self._vouched: int | None = None
         self._newest: dict[int, int] = {}
         self._gaps: dict[int, float] = {}
@@ -93,8 +96,11 @@ class Chronology:
         if not self._gap:  # The only stamp so far may be the wrong one.
             return True
         back = self._newest.get(run.sensor, run.stamp) - run.stamp
-        at_the_beginning = 10 * (run.stamp - self._began) < now - self._began
-        return back > self._gap * (_FAR_AHEAD if at_the_beginning else _FAR_BEHIND)
+        if run.stamp == self._began:
+            gaps = _STAMPS_TO_RESTART
+        else:
+            gaps = _FAR_AHEAD if 10 * (run.stamp - self._began) < now - self._began else _FAR_BEHIND
+        return back > gaps * (self._second_gap or self._gap)
 
     def _agrees(self, run: Run, recently: float) -> bool:
         """Another sensor agrees at once. The same one must outlast the others' usual silence."""
@@ -113,9 +119,11 @@ class Chronology:
     def _believe(self, runs: list[Run]) -> list[Run]:
         for run in runs:
             if self.now is None:
-                self.now, self._began, self._gap = run.stamp, run.stamp, 0.0
-            if run.stamp > self.now:
-                self._gap = max(run.stamp - self.now, self._gap * _GAP_MEMORY)
+                self.now = self._began = run.stamp
+                self._gap = self._second_gap = 0.0
+            if (step := run.stamp - self.now) > 0:
+                self._second_gap = max(min(step, self._gap), self._second_gap * _GAP_MEMORY)
+                self._gap = max(step, self._gap * _GAP_MEMORY)
                 self.now = run.stamp
             gap = run.stamp - self._newest.setdefault(run.sensor, run.stamp)
             if gap > 0:

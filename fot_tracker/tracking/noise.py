@@ -27,6 +27,8 @@ _SPIKY, _MISTRUST = 0.3, 0.6
 """Up to this share, gross errors are spikes, and make up at most this share of a variance."""
 _BENT = 10.0
 """A factor on the variance that chance seldom explains."""
+_REFUTED = 0.01
+"""Residuals of this share of the variance show that it was learned from spikes."""
 _FLOOR = 1e-12
 _FIRST_ANGLE_VARIANCE = 0.03**2
 _FIRST_JITTER = 0.02
@@ -137,6 +139,7 @@ class Noise(Columns):
         scatter = total(np.where(gross, 0, squared)) + capped
         mature = (self._experience >= _NOVICE) & (gained > 0)
         kept = self._freedom * np.exp(-gained / np.minimum(5 + self._experience / 2, _MEMORY))
+        kept[(gained > _NOVICE / 4) & (scatter < _REFUTED * usual)] = 0
         learned = (kept * self._own + scatter)[mature] / (kept + gained)[mature]
         self._own[mature] = np.maximum(learned, _FLOOR)
         self._freedom[mature] = (kept + gained)[mature]
@@ -180,10 +183,10 @@ class Noise(Columns):
             return
         typical = np.median(squared / freedom) / MEDIAN_CHI_SQUARED or np.inf
         variance = np.minimum(squared, _CAP * typical * freedom).sum() / freedom.sum()
-        weight = freedom.sum()
-        if channel % 2 and weight < 4:
+        weight, declared = freedom.sum(), is_declared(np.array(channel))
+        if declared and weight < 4:
             variance = self._own[channel]
-        elif channel % 2 and 1 / 6 < variance < 6:  # The declared noise is credible.
+        elif declared and 1 / 6 < variance < 6:  # The declared noise is credible.
             variance = (variance * weight + 8) / (weight + 8)
         self._own[channel] = max(variance, _FLOOR)
         self._freedom[channel] = min(weight, _NOVICE)

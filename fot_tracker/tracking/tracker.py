@@ -75,6 +75,7 @@ class Tracker:
                 believed, restart = self._chronology.admit(run, self.parameters.tracks.max_jump)
                 if restart:
                     restarted = True
+                    self.note(self._ledger.name(run.sensor), "jump_back_in_time")
                     self._begin(self.parameters)
                 for each in believed:
                     self._take(each)
@@ -83,9 +84,10 @@ class Tracker:
     def advance(self, stamp: int) -> Estimates:
         """Time has reached this stamp with no more data: issue the ticks, end silent tracks."""
         with np.errstate(all="ignore"):
-            for run in self._chronology.vouch(stamp):
-                self._take(run)
-            self._pass_to(stamp + 1)
+            if self._chronology.now is not None:
+                for run in self._chronology.vouch(int(stamp)):
+                    self._take(run)
+                self._pass_to(int(stamp) + 1)
             return self._readout.collect()
 
     def finish(self) -> Estimates:
@@ -252,10 +254,12 @@ class Tracker:
 
     def _open(self, run: Run) -> Ints:
         """The slots of the run's targets, some of them new; -1 for those beyond the limit."""
-        slots = self._fleet.tracks.slots
-        room = max(self.parameters.tracks.max_count - len(slots), 0)
-        if new := [name for name in run.names if name not in slots][:room]:
-            self._fleet.open(new, run.stamp)
+        slots, most = self._fleet.tracks.slots, self.parameters.tracks.max_count
+        new = [name for name in run.names if name not in slots]
+        if self._association and len(slots) + len(new) > most:
+            self._association.make_room(len(slots) + len(new) - most)
+        if new := new[: max(most - len(slots), 0)]:
+            self._upkeep.absences.began(self._fleet.open(new, run.stamp))
         return np.array([slots.get(name, -1) for name in run.names], np.int64)
 
     def _pass_to(self, stamp: int) -> None:

@@ -42,6 +42,8 @@ class Tracks(Table):
         self.timeout = np.zeros(0, np.int64)
         self.gap = np.zeros(0)
         """The usual silence between its stamps, in seconds."""
+        self.absence = np.zeros(0)
+        """The silence, in seconds, that ended its target's last brief tracks; else 0."""
         self.lateness = np.zeros(0)
         self.due = np.zeros(0, np.int64)
         """The end of the window at which it is next seeded or, once settled, tended."""

@@ -14,6 +14,7 @@ from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import Residuals
 from fot_tracker.fitting.matrices import single
 from fot_tracker.stamps import LATEST, SECOND
+from fot_tracker.tracking.absences import Absences
 from fot_tracker.tracking.fit import Fit
 from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.lasting import Lasting
@@ -30,13 +31,15 @@ _UNKNOWN_GAP = 20.0
 _LONGEST = 1e8
 _SEEKING_STAMPS = 256
 """Data that cannot place its target yet is kept this long, in case the geometry improves."""
-_LATENESS_MEMORY = 0.98
+_MEMORY = 0.98
+"""What a tending leaves of the longest gap, and of the greatest lateness, that were seen."""
 
 
 class Upkeep:
     def __init__(self, fleet: Fleet, report: Callable[[Callable[[], Residuals]], None]) -> None:
         self._report = report
         self._fleet, self._evidence = fleet, fleet.evidence
+        self.absences = Absences(fleet.tracks)
         self._lasting = Lasting(fleet.evidence)
         self._revisit = np.zeros(MAX_SENSORS + 1)
         """The usual gap of each sensor's slowest target."""
@@ -136,11 +139,12 @@ class Upkeep:
                 last = knots[placed][own]
                 self._report(review_knots(self._evidence, fit, last, np.zeros(len(last), bool)))
         fleet.unreviewed[:] = kept
+        self.absences.ended(tracks)
         fleet.close(tracks)
 
     def reconsider(self) -> None:
         """The parameters have changed."""
-        self._set_timeouts(self._fleet.tracks.live(), MAX_SENSORS)
+        self._set_timeouts(self._fleet.tracks.live())
 
     def _tend(self, fit: Fit, tracks: Ints) -> None:
         evidence, known, windows = self._evidence, self._fleet.tracks, self._fleet.windows
@@ -159,12 +163,12 @@ class Upkeep:
         stamps = windows.knots.stamp[knots]
         known.gap[tracks] = usual_gap(stamps, real)
         sensors = sensor_of(channels_of(windows.knots.rows[knots[:, -1], 0]))
-        self._revisit[sensors] *= _LATENESS_MEMORY
+        self._revisit[sensors] *= _MEMORY
         np.maximum.at(self._revisit, sensors, known.gap[tracks])
-        self._set_timeouts(tracks, MAX_SENSORS)
+        self._set_timeouts(tracks)
 
         seconds, least = fit.tend(tracks)
-        known.lateness[tracks] *= _LATENESS_MEMORY
+        known.lateness[tracks] *= _MEMORY
         seconds = np.maximum(seconds, 1.5 * np.maximum(settings.output.lag, known.lateness[tracks]))
         if settings.fit.window:
             seconds, least = np.full(len(tracks), settings.fit.window), 2
@@ -181,16 +185,17 @@ class Upkeep:
         enough = review_bias(self._evidence, fit, tracks, first)
         known.studied[tracks[enough]] = windows.end[tracks[enough]]
 
-    def _set_timeouts(self, tracks: Ints, sensor: int) -> None:
+    def _set_timeouts(self, tracks: Ints, sensor: int | None = None) -> None:
         known, windows = self._fleet.tracks, self._fleet.windows
         if not len(tracks := tracks[~known.unnamed[tracks]]):
             return
         gap = known.gap[tracks]
-        if sensor < MAX_SENSORS:  # A few stamps say less than the sensor's other targets do.
+        if sensor is not None:  # A few stamps say less than the sensor's other targets do.
             usual = self._revisit[sensor] or _UNKNOWN_GAP
             few = windows.end[tracks] < 5
             gap = np.where(few, np.maximum(gap * (windows.end[tracks] > 1), usual), gap)
-        seconds = self._evidence.parameters.tracks.timeout or _SILENT_GAPS * gap
+        learned = np.maximum(_SILENT_GAPS * gap, 2 * known.absence[tracks])
+        seconds = self._evidence.parameters.tracks.timeout or learned
         known.timeout[tracks] = np.minimum(seconds, _LONGEST) * SECOND
         self._next_end = min(
             self._next_end, int((known.heard[tracks] + known.timeout[tracks]).min())

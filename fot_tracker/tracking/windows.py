@@ -106,7 +106,7 @@ class Windows:
         shared = index < len(held) and self.knots.stamp[held[index]] == stamp
         if shared:
             rows = self._unseen(held[index], rows)
-        if index == 0 and first > 0:
+        if index == 0 and (first > 0 or len(held) >= _USUAL_LENGTH):
             self._ledger.reject_rows(rows, "too_old")
             return None
         if shared:

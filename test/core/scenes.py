@@ -1,10 +1,14 @@
 """Small scenes and scores that the tests of the tracker share."""
 
 import numpy as np
+import pytest
 
 from fot_tracker import Measurements, States, Tracker
 
 SQUARE = np.array([[-20.0, -20, 0], [20, -20, 0], [20, 20, 0], [-20, 20, 0]])
+models = pytest.mark.parametrize(
+    "model", [{"fit.model": "auto"}, {"fit.model": "polynomial"}], ids=str
+)
 
 
 def times(count=200, step=0.1):
@@ -73,6 +77,10 @@ def is_sound(states):
         return False
     spectrum = np.linalg.eigvalsh(states.covariance)
     return bool((spectrum[:, 0] >= -1e-9 * spectrum[:, -1]).all())
+
+
+def dropped(tracker):
+    return tracker.sensors()["sensor"].dropped
 
 
 def counted(tracker):

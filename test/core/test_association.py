@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import counted, fixes, in_turn, is_sound, merged, rmse, run, times
+from scenes import counted, fixes, in_turn, is_sound, merged, rmse, run, times, weave
 
 from fot_tracker import Measurements, Tracker
 
@@ -166,3 +166,12 @@ def test_conflicts_can_be_limited_to_own_ship_and_to_a_look_ahead():
         ("own", "b"),
     }
     assert watched(paths, look_ahead=5)[0].conflicts() == ()
+
+
+def test_a_named_target_displaces_an_unnamed_track_at_the_cap():
+    time = times(100)
+    echoes = [fixes(time, weave(time) + 100 * n, seed=n, target="") for n in (1, 2, 3)]
+    own = fixes(time[50:] + 0.01, weave(time[50:]), target="own", sensor="gnss")
+    tracker, *_ = run(merged(*echoes, own), {"tracks.max_count": 3})
+    names = [track.name for track in tracker.tracks()]
+    assert "own" in names and len(names) == 3

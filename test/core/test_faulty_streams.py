@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 from scenes import (
     SQUARE,
     counted,
+    dropped,
     errors,
     fixes,
     in_turn,
     is_sound,
     merged,
+    models,
     rmse,
     run,
     surprises,
@@ -23,73 +25,9 @@ from scenes import (
 
 from fot_tracker import InputError, Measurements, States, Tracker
 
-SECOND, YEAR = 10**9, 3.2e7
+SECOND = 10**9
 TIME = times()
 SEEN = fixes(TIME, weave(TIME))
-models = pytest.mark.parametrize(
-    "model", [{"fit.model": "auto"}, {"fit.model": "polynomial"}], ids=str
-)
-
-
-def dropped(tracker):
-    return tracker.sensors()["sensor"].dropped
-
-
-@models
-def test_large_stamps_pass_through_exactly_and_change_nothing(model):
-    shift = 1_800_000_000_123_456_789
-    late, early = run(replace(SEEN, stamp=SEEN.stamp + shift), model)[1], run(SEEN, model)[1]
-    assert (late.stamp == SEEN.stamp + shift).all()
-    assert (late.position == early.position).all()
-
-
-@pytest.mark.parametrize(
-    ("model", "tolerance"),
-    [({"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}, 1e-6), ({}, 0.01)],
-)
-def test_shuffled_and_repeated_data_gives_the_same_fit(model, tolerance):
-    arrival = TIME + np.random.default_rng(0).uniform(0, 0.6, len(TIME))
-    order = np.argsort(np.r_[arrival, arrival[::4] + 0.25], kind="stable")
-    tracker, filtered, _, _ = run(Measurements.join([SEEN, SEEN[::4]])[order], model)
-    assert (np.diff(filtered.stamp) > 0).all()
-    assert dropped(tracker)["duplicate"] == 50
-    ours, clean = (t.sample(["a"] * 8, SEEN.stamp[-8:]) for t in (tracker, run(SEEN, model)[0]))
-    np.testing.assert_allclose(ours.position, clean.position, atol=tolerance)
-
-
-def test_data_older_than_the_window_is_counted():
-    old = fixes(np.array([5.05]), np.zeros((1, 2)))
-    tracker, filtered, _, _ = run(Measurements.join([SEEN, old]), {"fit.window": 2})
-    assert dropped(tracker)["too_old"] == 1
-    assert len(filtered) == len(SEEN)
-
-
-@pytest.mark.parametrize("rate", [0, 5])
-@pytest.mark.parametrize("where", [0, 1, 100, 200])
-def test_one_stamp_far_ahead_changes_nothing(where, rate):
-    ghost = fixes(np.array([YEAR]), np.zeros((1, 2)), target="a" if where else "ghost")
-    tracker, filtered, _, _ = run(
-        Measurements.join([SEEN[:where], ghost, SEEN[where:]]), {"output.rate": rate}
-    )
-    clean = run(SEEN, {"output.rate": rate})[1]
-    assert (filtered[filtered.target == "a"].position == clean.position).all()
-    assert [track.name for track in tracker.tracks()] == ["a"]
-
-
-def test_a_sensor_whose_clock_runs_ahead_does_not_push_the_others_out():
-    fast = times(1000, 0.02) + 0.001
-    wrong = fixes(fast + 3600, weave(fast), sensor="wrong")[fast > 2]
-    order = np.argsort(np.r_[TIME, fast[fast > 2]], kind="stable")
-    tracker, filtered, _, _ = run(Measurements.join([SEEN, wrong])[order])
-    assert rmse(filtered[filtered.time < 100], weave) < 0.2
-    assert tracker.sensors()["wrong"].dropped["future_stamp"] > 0.99 * len(wrong)
-
-
-def test_lap_two_of_a_looping_recording_equals_lap_one():
-    tracker = Tracker()
-    one, two = tracker.update(SEEN), tracker.update(SEEN)
-    assert two.restarted and not one.restarted
-    assert (one.filtered.position == two.filtered.position).all()
 
 
 @pytest.mark.parametrize(
@@ -171,12 +109,21 @@ def test_a_start_on_top_of_an_anchor(kind, noise, model):
 
 @models
 @pytest.mark.parametrize("first", [0, 2, 5])
-def test_spikes_add_hardly_any_error_even_in_the_first_window(first, model):
+@pytest.mark.parametrize("spike", [(50, 0), (3000, -3000)], ids=str)
+def test_spikes_add_hardly_any_error_even_in_the_first_window(spike, first, model):
     spiked = replace(SEEN, values=SEEN.values.copy())
-    spiked.values[first::17, 0] += 50
+    spiked.values[first::17, :2] += spike
     tracker, filtered, _, _ = run(spiked, model)
     assert rmse(filtered, weave, 1.2) < 1.2 * rmse(run(SEEN, model)[1], weave, 1.2)
     assert 12 <= dropped(tracker)["outlier"] <= 16
+
+
+def test_noise_that_was_learned_from_several_first_spikes_is_unlearned():
+    spiked = replace(SEEN, values=SEEN.values.copy())
+    spiked.values[[0, 4], :2] += 1e6
+    tracker, filtered, _, _ = run(spiked)
+    assert rmse(filtered, weave, 6) < 0.3
+    assert tracker.sensors()["sensor"].noise["x"] == pytest.approx(0.2, rel=0.4)
 
 
 def sharp_turn(time):

@@ -86,6 +86,7 @@ def test_bearings_in_any_convention(replay, header, option, value):
         (b"\0\0\1\2" * 50, "neither a CSV file nor a bag"),
         (CLEAN.replace("time", "Zeit"), "--column time=HEADER"),
         (CLEAN.replace(",y", ",q"), "no y column"),
+        (HEADER + "\n" + "".join(BODY.splitlines(keepends=True)[::-1]), "newest rows come first"),
         ("time,speed\n1,2\n", "no column of x"),
         ("time,x,X,y\n1,2,3,4\n", "'x' and 'X' could both be x"),
         ("time,x (yd),y\n1,2,3\n", "the unit 'yd'"),

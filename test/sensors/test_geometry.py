@@ -34,10 +34,10 @@ def test_far_positions_come_back_exactly(origin, x, y):
 
 def test_bad_fixes_set_no_origin_and_longitude_180_is_no_edge():
     frame = LocalFrame()
-    places = frame.to_world([91, 0, np.nan, 0, 0], [0, 181, 0, 179.999, -179.999], np.nan)
+    places = frame.to_world([91, 0, np.nan, 0, 0, 0], [0, 181, 0, 0, 179.999, -179.999], np.nan)
     assert frame.origin == (0, 179.999, 0)
-    assert np.isnan(places[:3]).all()
-    np.testing.assert_allclose(places[4], [222.639, 0, np.nan], atol=1e-3)
+    assert np.isnan(places[:4]).all()
+    np.testing.assert_allclose(places[5], [222.639, 0, np.nan], atol=1e-3)
 
 
 def test_convergence_is_the_turn_of_true_east():

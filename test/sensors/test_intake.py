@@ -225,6 +225,15 @@ def test_only_a_clock_that_is_off_is_blamed(speed, ahead, expected, recorded_lat
     assert (("s", "clock_ahead") in bench.intake.causes) == expected
 
 
+@pytest.mark.parametrize("age", [30, 3600])
+def test_one_old_message_does_not_hold_time_back_for_ever(age):
+    bench = Bench({"sensors.b.topic": "b"})
+    bench.send(message(POINT, 5000 - age), "b", 5000)
+    for time in range(5001, 5070):
+        bench.send(message(POINT, time), arrival=time)
+    assert bench.intake.stream_time(5070 * 10**9) == 5070 * 10**9
+
+
 @pytest.mark.parametrize(
     ("settings", "sensor", "cause"),
     [

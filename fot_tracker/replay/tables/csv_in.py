@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 _UNNAMED_SENSOR = "sensor"
 _MOST_SPELLINGS = 10_000
+_BACKWARD = 10
+"""Steps back in time, for each one forward, that show a file to be in reverse order."""
 _log = logging.getLogger(__name__)
 
 
@@ -51,8 +53,10 @@ class CsvRecording:
         return self._table.progress
 
     def measurements(self) -> Iterator[Measurements]:
-        for block in self._table.blocks():
+        for number, block in enumerate(self._table.blocks()):
             rows = _as_measured(block)
+            if number == 0:
+                self._check_order(rows.stamp)
             self._check_spelling(rows.target)
             posed = _place_by_row(rows, block)
             self._apply_declarations(rows, posed)
@@ -68,6 +72,11 @@ class CsvRecording:
 
     def _unreadable(self, sensor: str) -> None:
         self._ledger.drop(sensor or _UNNAMED_SENSOR, "unreadable")
+
+    def _check_order(self, stamps: Ints) -> None:
+        steps = np.diff(stamps[stamps != LATEST])
+        if (steps < 0).sum() >= _BACKWARD * max((steps > 0).sum(), 1):
+            raise InputError(f"{self._job.source}: the newest rows come first; sort them by time")
 
     def _check_spelling(self, targets: Names) -> None:
         for name in dict.fromkeys(targets.tolist()):

@@ -29,7 +29,7 @@ _GATE = 2.5
 
 class Associator:
     def __init__(self, fleet: Fleet, upkeep: Upkeep, names: Iterator[str]) -> None:
-        self._fleet, self._evidence = fleet, fleet.evidence
+        self._fleet, self._evidence, self._upkeep = fleet, fleet.evidence, upkeep
         self.habits = AllHabits()
         self._life = Life(fleet, upkeep, self.habits, names)
         self._births = Births(fleet.evidence, self.habits)
@@ -49,6 +49,12 @@ class Associator:
             if not fixed.all():
                 hit.append(self._take_sightings(scan[~fixed], now))
         return np.unique(np.concatenate(hit))
+
+    def make_room(self, count: int) -> None:
+        """End up to so many unnamed tracks, the least proven first, in favour of named ones."""
+        live = self._fleet.tracks.live()
+        if len(unnamed := live[self._fleet.tracks.unnamed[live]]):
+            self._upkeep.end(unnamed[np.argsort(self._fleet.windows.end[unnamed])[:count]])
 
     def finish(self) -> None:
         """What is still tentative was clutter."""
