@@ -17,6 +17,7 @@ _TIMELY = 15.0
 """Seconds by which a report may lag the newest one and still be asked about."""
 _WARM = 5
 """Recent reports that a target must have before it is asked about."""
+ELLIPSE = -2 * np.log(0.05)
 PLACE = ["latitude", "longitude"]
 
 
@@ -39,6 +40,18 @@ def tracking_rmse(estimates: pd.DataFrame, seen: pd.DataFrame, truth: pd.DataFra
         carried = np.c_[x, y] + np.c_[vx, vy] * (times - time)[:, None]
         misses.append(carried - along(path, times, ["x", "y"]))
     return float(np.sqrt((np.concatenate(misses) ** 2).sum(1).mean()))
+
+
+def coverage(estimates: pd.DataFrame, truth: pd.DataFrame) -> float:
+    """The share of the estimates after 5 s whose 95% ellipse holds the truth."""
+    inside = []
+    for target, path in truth.groupby("target"):
+        own = estimates[estimates.target == target]
+        own = own[own.time.between(path.time.min() + _SETTLING, path.time.max())]
+        miss = (own[["x", "y"]].to_numpy() - along(path, own.time, ["x", "y"]))[..., None]
+        covariance = own[["var_x", "cov_xy", "cov_xy", "var_y"]].to_numpy().reshape(-1, 2, 2)
+        inside.append((miss * np.linalg.solve(covariance, miss)).sum((1, 2)) <= ELLIPSE)
+    return float(np.concatenate(inside).mean())
 
 
 def in_order(reports: pd.DataFrame) -> pd.DataFrame:

@@ -45,13 +45,15 @@ def replay(folder: Path, stream: str, *settings: str) -> pd.DataFrame:
         return read(Path(out, f"{stream}.csv"))
 
 
-def ranges(height: float, folder: Path, biased: bool = False) -> Contest:
+def ranges(height: float, folder: Path) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.tracking_rmse, seen=seen, truth=truth)
     ours = partial(replay, folder, "filtered", "world.dimensions=2", f"world.height={height}")
-    scores = {"": score(ours())}
-    if biased:
-        scores["with fit.learn_bias"] = score(ours("fit.learn_bias=true"))
+    runs = {"": ours(), "`fit.learn_bias`; ": ours("fit.learn_bias=true")}
+    scores = {
+        f"{remark}{measures.coverage(estimates, truth):.0%} inside": score(estimates)
+        for remark, estimates in runs.items()
+    }
     grid = product((0.003, 0.03, 0.3, 3.0), (0.1, 0.3, 1.0, 3.0))
     tries = (score(peers.range_filter(seen, truth, height, *setting)) for setting in grid)
     return Contest("RMSE", scores, "FilterPy EKF", tries)
@@ -79,7 +81,7 @@ def unnamed(
 KINDS: dict[str, Callable[[Path], Contest]] = {
     "hanyang": partial(ranges, 1.0),
     "cuhksz": partial(ranges, 0.97),
-    "plaza": partial(ranges, 0.0, biased=True),
+    "plaza": partial(ranges, 0.0),
     "ais": partial(traffic, 60.0, 500.0),
     "adsb": partial(traffic, 30.0, 2000.0),
     "autoferry": partial(unnamed, 20.0, 50.0, ((0.1, 0.5), (4, 8), (3,), (4, 8), (8, 16))),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import paper_peers as peers
+from accuracy_measures import ELLIPSE
 from paper_peers import Gaussians
 
 from fot_tracker import States, Tracker
@@ -20,7 +21,6 @@ from fot_tracker.simulation.paper import Runs
 
 _SCORED = slice(20, paper.STEPS - peers.AHEAD)
 """From 2 s on, while all three streams have estimates."""
-_ELLIPSE = -2 * np.log(0.05)
 _DENSITIES = (0.03, 0.1, 0.2, 0.4, 0.8, 1.6)
 _SIDE, _TARGETS, _SCANS = 2000.0, 20, 120
 _NOISE, _DETECTED, _FALSE_ALARMS = 5.0, 0.9, 10
@@ -76,7 +76,7 @@ def cell(runs: Runs, stream: Gaussians | None) -> str:
     if stream is None:
         return ""
     miss, covariance = (stream[0] - runs.truth)[_SCORED, ..., None], stream[1][_SCORED]
-    inside = (miss * np.linalg.solve(covariance, miss)).sum((-2, -1)) <= _ELLIPSE
+    inside = (miss * np.linalg.solve(covariance, miss)).sum((-2, -1)) <= ELLIPSE
     return f"{rmse(runs, stream):.3f} ({inside.mean():.0%})"
 
 

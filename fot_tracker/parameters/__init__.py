@@ -105,9 +105,7 @@ def _check_together(parameters: Parameters) -> None:
         raise InputError("world.origin must have a latitude within ±90 and a longitude within ±180")
     if any(low > high for low, high in zip(limits.min_position, limits.max_position, strict=False)):
         raise InputError("constraints.min_position is above constraints.max_position")
-    if (limits.line_point or limits.line_direction) and not (
-        limits.line_point and any(limits.line_direction)
-    ):
+    if limits.line_direction and not (limits.line_point and any(limits.line_direction)):
         raise InputError("a line needs constraints.line_point and a constraints.line_direction")
     if parameters.partition.index >= parameters.partition.count:
         raise InputError("partition.index must be below partition.count")

@@ -88,7 +88,9 @@ class Constraints:
     line_point: Numbers = parameter(
         (), "A point of the line that targets move along.", lengths=(2, 3), live=True
     )
-    line_direction: Numbers = parameter((), "That line's direction.", lengths=(2, 3), live=True)
+    line_direction: Numbers = parameter(
+        (), "That line's direction. Without it, there is no line.", lengths=(2, 3), live=True
+    )
     monotone: str = parameter(
         "",
         "An axis along which targets move one way only: -z never climbs.",
