@@ -2,6 +2,7 @@
 # Try it: ros2 launch fot_tracker demo.launch.py scenario:=harbour
 /**:
   ros__parameters:
+    # The origin's altitude is the water's, as the GNSS would read it.
     world: {origin: [63.4389, 10.3991, 0.0], dimensions: 2}
     output: {lag: 1.0, horizons: [5.0]}
     conflicts: {own: ferry, distance: 20.0, look_ahead: 30.0}

@@ -33,6 +33,9 @@ class Sensor:
         (), "Known mean error, taken off each reading; listed like noise."
     )
     starts_tracks: bool = parameter(True, "Whether its unnamed detections may start a track.")
+    extent: float = parameter(
+        0.0, "Unnamed returns this close to each other are one target. 0: learned.", low=0, high=1e6
+    )
 
     position: Numbers = parameter((), "Its fixed place in the world.", lengths=(2, 3))
     frame: str = parameter("", "Its tf frame, for messages that name none. Empty: world.frame.")

@@ -11,11 +11,12 @@ import numpy as np
 from fot_tracker.arrays import Flags, Floats, Ints, Names
 from fot_tracker.replay.gospa import Gospa, gospa
 from fot_tracker.replay.history import History, Rows
-from fot_tracker.replay.paths import Paths
-from fot_tracker.stamps import SECOND
+from fot_tracker.replay.paths import Paths, groups
+from fot_tracker.stamps import LATEST, SECOND
 
 ELLIPSE_95 = -2 * math.log(0.05)
 """The squared radius, in standard deviations, of the ellipse that holds 95%."""
+_COVERED = 0.7
 
 
 @dataclass(frozen=True)
@@ -82,16 +83,25 @@ class Scores:
     truth: Paths | None
     streams: list[Errors] = field(default_factory=list)
     matching: Matching | None = None
+    covered: dict[str, float] = field(default_factory=dict)
+    """By true target: the share of its time in the data from its first estimate to its last."""
 
     @property
     def reference(self) -> str:
         return "the truth" if self.truth else "the later smoothed track, as there is no truth"
+
+    def gaps(self) -> list[str]:
+        """Sentences on the true targets that the errors say little about, the worst first."""
+        worst = sorted((share, name) for name, share in self.covered.items() if share < _COVERED)
+        lines = [f"{name} was tracked for only {share:.0%} of its time." for share, name in worst]
+        return [*lines[:3], f"So were {len(lines) - 3} more."] if len(lines) > 4 else lines
 
     def figures(self) -> dict[str, Any]:
         """For summary.json."""
         return {
             "against": "truth" if self.truth else "smoothed",
             "streams": [errors.figures() for errors in self.streams],
+            **({"covered": self.covered} if self.truth else {}),
             **({"gospa": self.matching.figures()} if self.matching else {}),
         }
 
@@ -109,6 +119,7 @@ class Scores:
                 "  GOSPA {rms:.4g} m at a cutoff of {cutoff:g} m; changes of identity: "
                 "{identity_changes}".format(**self.matching.figures())
             )
+        lines += [f"  {line}" for line in self.gaps()]
         return "\n".join(lines if len(lines) > 1 else [*lines, "  nothing could be compared"])
 
 
@@ -130,7 +141,7 @@ def score(history: History, truth: Paths | None, cutoff: float | None = None) ->
     matching = None
     if tracks.stamps and not alone and not _named_alike(tracks, truth):
         matching = _match(history, tracks, truth, cutoff)
-    found = []
+    found, covered = [], {}
     for stream, horizon, rows in [*plain, *streams]:
         owners = rows["target"].copy()
         if alone:
@@ -139,7 +150,9 @@ def score(history: History, truth: Paths | None, cutoff: float | None = None) ->
             strange = np.array([name not in truth.stamps for name in owners], bool)
             owners[strange] = matching.owners(rows[strange])
         found.append(_errors(stream, horizon, rows, truth.at(owners, rows["stamp"])))
-    return Scores(truth, [errors for errors in found if len(errors.stamp)], matching)
+        if stream == "filtered":
+            covered = _covered(history, truth, owners)
+    return Scores(truth, [errors for errors in found if len(errors.stamp)], matching, covered)
 
 
 def paths_of(rows: Rows) -> Paths:
@@ -148,6 +161,21 @@ def paths_of(rows: Rows) -> Paths:
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
+
+
+def _data_span(history: History) -> tuple[int, int]:
+    data = np.concatenate([history.detections.rows["stamp"], history.filtered.rows["stamp"]])
+    return int(data.min(initial=LATEST)), int(data.max(initial=-LATEST))
+
+
+def _covered(history: History, truth: Paths, owners: Names) -> dict[str, float]:
+    (first, last), estimates, covered = _data_span(history), dict(groups(owners)), {}
+    for name, stamps in truth.stamps.items():
+        start, end = max(first, int(stamps[0])), min(last, int(stamps[-1]))
+        if end > start:
+            own = history.filtered.rows["stamp"][estimates.get(name, [])].clip(start, end)
+            covered[name] = float(np.ptp(own)) / (end - start) if len(own) else 0.0
+    return covered
 
 
 def _named_alike(tracks: Paths, truth: Paths) -> bool:
@@ -166,9 +194,8 @@ def _errors(stream: str, horizon: float | None, rows: Rows, reference: Floats) -
 
 def _match(history: History, tracks: Paths, truth: Paths, cutoff: float | None) -> Matching | None:
     """At 50 to 500 round times while there are data and truth, so a late track counts as missed."""
-    data = np.concatenate([history.detections.rows["stamp"], history.filtered.rows["stamp"]])
-    true = np.concatenate(list(truth.stamps.values()))
-    start, end = int(max(data.min(), true.min())), int(min(data.max(), true.max()))
+    (first, last), true = _data_span(history), np.concatenate(list(truth.stamps.values()))
+    start, end = max(first, int(true.min())), min(last, int(true.max()))
     step = 10 ** int(math.log10(max((end - start) / 50, 1)))
     if rate := history.parameters.output.rate:
         step = round(math.ceil(step * rate / SECOND) * SECOND / rate)
@@ -177,5 +204,6 @@ def _match(history: History, tracks: Paths, truth: Paths, cutoff: float | None) 
         return None
     if cutoff is None:
         places = np.concatenate(list(truth.positions.values()))[:, :2]
-        cutoff = float(f"{math.hypot(*np.ptp(places, axis=0)) / 30:.1g}") or 1.0
+        doubt = np.median(history.filtered.rows["covariance"].trace(axis1=1, axis2=2)) ** 0.5
+        cutoff = float(f"{max(math.hypot(*np.ptp(places, axis=0)) / 30, 5 * doubt):.1g}") or 1.0
     return Matching(ticks, cutoff, gospa(tracks.snapshots(ticks), truth.snapshots(ticks), cutoff))

@@ -59,7 +59,12 @@ def read_truth(job: Job, frame: LocalFrame) -> Paths:
         names.append(np.where(rows.target == "", "truth", rows.target)[timed])
         stamps.append(rows.stamp[timed])
         positions.append(rows.values[timed, X:RANGE])
-    truth = Paths(*(np.concatenate(column) for column in (names, stamps, positions)))
+    name, stamp, position = (np.concatenate(column) for column in (names, stamps, positions))
+    unnamed = (name == "truth") & np.isfinite(position[:, 0])
+    places = np.unique(np.c_[stamp[unnamed] - stamp[:1], position[unnamed, :2]], axis=0)
+    if len(places) > 1.5 * len(np.unique(places[:, 0])):
+        raise InputError(f"--truth {job.truth} has several positions at one time, and no names")
+    truth = Paths(name, stamp, position)
     if not truth.stamps:
         world = job.parameters.world.frame
         raise InputError(f"--truth {job.truth} holds no position in the frame {world}")

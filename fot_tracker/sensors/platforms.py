@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
@@ -25,6 +27,8 @@ from fot_tracker.stamps import SECOND
 _quaternion_of = attrgetter("x", "y", "z", "w")
 _BASELINE = SECOND // 10
 """A sensor's velocity is its motion over this time."""
+_HIGH = 20.0
+_log = logging.getLogger(__name__)
 
 
 def add_transforms(tree: Tree, message: Any, static: bool) -> None:
@@ -45,6 +49,8 @@ class Platform:
         self._world, self._flat = fields.frame_of(world.frame), world.dimensions != 3
         self._poses, self._headings = Timeline(sensor.pose_topic), Timeline(sensor.heading_topic)
         self._fixed = Pose(_padded(sensor.position), IDENTITY.rotation) if sensor.position else None
+        self._plane = world.height if world.dimensions != 3 else None
+        self._warn = cache(_log.warning)  # Each text once.
         self._mount = None
         if sensor.mount or sensor.orientation:
             self._mount = Pose(_padded(sensor.mount), _from_angles(*sensor.orientation[::-1]))
@@ -54,6 +60,12 @@ class Platform:
         position, quaternion = POSES.get(type_name, ("", ""))
         if topic == self._sensor.pose_topic and not (position or type_name == FIX):
             raise InputError(f"{prefix}.pose_topic carries {type_name}, which is not a pose")
+        sensor, on_gnss = self._sensor, topic == self._sensor.pose_topic and type_name == FIX
+        turned = (
+            sensor.heading_topic or sensor.orientation or sensor.bearing_convention == "compass"
+        )
+        if on_gnss and not turned:
+            self._warn(f"{prefix} has no heading_topic, so it is taken to face east")
         if topic == self._sensor.heading_topic and not (quaternion or self._sensor.heading_field):
             raise InputError(f"{prefix}.heading_field must say where {type_name} has its heading")
 
@@ -99,6 +111,11 @@ class Platform:
     def _add_fix(self, stamp: int, fix: Any) -> None:
         if not FORMATS[FIX].fault(fix):
             x, y, z = self._geodesy.to_world(fix.latitude, fix.longitude, fix.altitude)[0].tolist()
+            if self._plane is not None and abs(z - self._plane) > _HIGH:
+                self._warn(
+                    f"{self._sensor.pose_topic} is over {_HIGH:g} m off the targets' plane, which "
+                    "shortens ranges; if that is wrong, give world.origin the targets' altitude"
+                )
             self._poses.add(stamp, (x, y, 0.0 if math.isnan(z) else z), LEVEL)
 
     def _pose(self, frame: str, stamp: int) -> Pose:

@@ -8,6 +8,7 @@ from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import Conflict
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fleet import Fleet
+from fot_tracker.tracking.tracks import VERTICAL
 
 _LEGS = 12
 _ZOOMS = 2
@@ -27,6 +28,11 @@ def find_conflicts(fleet: Fleet, now: int) -> list[Conflict]:
         stamps = now + np.rint(times.ravel() * SECOND).astype(np.int64)
         return fleet.states(each, fleet.windows.end[each], stamps)[0][:, 0].reshape(*times.shape, 3)
 
+    def apart(a: Ints, b: Ints, separation: Floats) -> Floats:
+        """Heights count only where both were measured."""
+        separation[(known.needs[a] & known.needs[b] & VERTICAL) == 0, ..., 2] = 0
+        return separation
+
     grid = np.linspace(0, 1, _LEGS + 1)
     coarse = paths(tracks, np.tile(grid * settings.look_ahead, (len(tracks), 1)))
     sound = np.isfinite(coarse).all((1, 2))
@@ -37,9 +43,9 @@ def find_conflicts(fleet: Fleet, now: int) -> list[Conflict]:
         own = np.flatnonzero(known.name[tracks] == settings.own)
         pairs = np.array([(a, b) for a in own for b in range(len(tracks)) if a != b], np.int64)
     else:
-        pairs = _neighbours(coarse, settings.distance + 2 * slack.max(initial=0))
+        pairs = _neighbours(coarse[..., :2], settings.distance + 2 * slack.max(initial=0))
     a, b = pairs.reshape(-1, 2).T
-    share, distance = _closest(coarse[a] - coarse[b])
+    share, distance = _closest(apart(tracks[a], tracks[b], coarse[a] - coarse[b]))
     near = distance <= settings.distance + slack[a] + slack[b]
     if not near.any():
         return []
@@ -53,9 +59,9 @@ def find_conflicts(fleet: Fleet, now: int) -> list[Conflict]:
         reach /= _LEGS
         low, high = np.maximum(when - reach, 0), np.minimum(when + reach, settings.look_ahead)
         times = low[:, None] + (high - low)[:, None] * grid
-        when = low + (high - low) * _closest(paths(a, times) - paths(b, times))[0]
+        when = low + (high - low) * _closest(apart(a, b, paths(a, times) - paths(b, times)))[0]
     places = np.concatenate([paths(a, when[:, None]), paths(b, when[:, None])], axis=1)
-    distance = np.linalg.norm(places[:, 0] - places[:, 1], axis=1)
+    distance = np.linalg.norm(apart(a, b, places[:, 0] - places[:, 1]), axis=1)
     return [
         Conflict(
             now,

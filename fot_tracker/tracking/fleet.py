@@ -76,13 +76,17 @@ class Fleet:
         self.tracks.stage[tracks] = FREE
         self.tracks.give_back(tracks)
 
-    def exchange(self, named: int, unnamed: int) -> None:
-        """Swap two tracks' identities, and give the named one's newest rows to its new window."""
+    def swap_names(self, one: int, other: int) -> None:
         self.settle()
-        known, windows, pair = self.tracks, self.windows, [named, unnamed]
+        known, pair = self.tracks, [one, other]
         for column in (known.name, known.unnamed, known.shown, known.timeout, known.issued):
             column[pair] = column[pair[::-1]]
         known.slots.update(zip(known.name[pair], pair, strict=True))
+
+    def exchange(self, named: int, unnamed: int) -> None:
+        """Swap two tracks' identities, and give the named one's newest rows to its new window."""
+        self.swap_names(named, unnamed)
+        known, windows = self.tracks, self.windows
         head = windows.heads(np.array([named]))
         stamp, rows = int(windows.knots.stamp[head[0]]), windows.knots.rows[head]
         self.add(np.array([unnamed]), stamp, rows, known.needs[[named]], np.full(1, np.nan))

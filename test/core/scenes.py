@@ -20,6 +20,13 @@ def weave(time):
     return np.c_[time - 8, 3 * np.sin(0.4 * time)]
 
 
+def line(start, velocity):
+    return lambda time: np.add(start, np.multiply.outer(time, velocity))
+
+
+EAST, NORTH = line([-150, 0], [5, 0]), line([0, -150], [0, 5])
+
+
 def fixes(time, path, noise=0.2, seed=0, **columns):
     x, y, *z = (path + np.random.default_rng(seed).normal(0, noise, path.shape)).T
     return Measurements.of(

@@ -1,19 +1,25 @@
-"""Unnamed detections, clutter and conflicts."""
+"""Unnamed detections in clutter."""
 
 import numpy as np
 import pytest
-from scenes import counted, fixes, in_turn, is_sound, merged, rmse, run, times, weave
+from scenes import (
+    EAST,
+    NORTH,
+    counted,
+    fixes,
+    in_turn,
+    is_sound,
+    line,
+    merged,
+    rmse,
+    run,
+    times,
+    weave,
+)
 
 from fot_tracker import Measurements, Tracker
 
 TIME = times(60, 1.0)
-
-
-def line(start, velocity):
-    return lambda time: np.add(start, np.multiply.outer(time, velocity))
-
-
-EAST, NORTH = line([-150, 0], [5, 0]), line([0, -150], [0, 5])
 
 
 def echoes(truth, time=TIME, noise=2.0, seed=0, sensor="radar"):
@@ -138,34 +144,6 @@ def test_a_flood_meets_the_cap_and_confirmed_tracks_survive_it():
     assert own.time.max() == 59 and rmse(own, EAST) < 3
     assert len(set(filtered.target)) < 10 and is_sound(filtered)
     assert counted(tracker) == len(seen)
-
-
-def watched(paths, **conflicts):
-    time = TIME[:15]
-    tracker = Tracker({"conflicts": {"distance": 50} | conflicts})
-    issued = tracker.update(merged(*(fixes(time, p(time), 0, target=n) for n, p in paths.items())))
-    return tracker, issued
-
-
-def test_the_closest_approach_matches_the_closed_form():
-    other, far = line([30, -140], [0, 4]), line([0, 900], [1, 0])
-    tracker, issued = watched({"a": EAST, "b": other, "c": far})
-    apart, closing = np.array([180, -140]), np.array([-5, 4])
-    when = -apart @ closing / (closing @ closing)
-    (conflict,) = tracker.conflicts()
-    assert conflict.targets == ("a", "b") == issued.conflicts[-1].targets
-    assert conflict.stamp / 1e9 == pytest.approx(when, abs=0.01)
-    assert conflict.distance == pytest.approx(np.linalg.norm(apart + when * closing), abs=0.01)
-
-
-def test_conflicts_can_be_limited_to_own_ship_and_to_a_look_ahead():
-    paths = {"a": EAST, "b": NORTH, "own": line([0, 150], [0, -5])}
-    assert len(watched(paths)[0].conflicts()) == 3
-    assert {c.targets for c in watched(paths, own="own")[0].conflicts()} == {
-        ("own", "a"),
-        ("own", "b"),
-    }
-    assert watched(paths, look_ahead=5)[0].conflicts() == ()
 
 
 def test_a_named_target_displaces_an_unnamed_track_at_the_cap():

@@ -168,3 +168,16 @@ def test_a_truth_from_another_time_is_warned_of(replay, tmp_path):
     assert "shares no time" in outcome.errors
     assert "check its clock" in outcome.text("report.html")
     replay(scene(["a"]), "--truth=absent.csv").refused("absent.csv")
+
+
+def test_a_true_target_that_was_hardly_tracked_is_named(replay, truth):
+    lines = scene(["a", "b"], 0.1).splitlines(keepends=True)
+    brief = "".join(line for n, line in enumerate(lines) if n < 62 or ",a," in line)
+    outcome = replay(brief, truth(["a", "b", "c"]))
+    covered = {"a": 1, "b": 2.9 / TIMES[-1], "c": 0}
+    assert outcome.summary["scores"]["covered"] == pytest.approx(covered)
+    assert "c was tracked for only 0%" in outcome.printed
+
+
+def test_a_truth_of_several_targets_without_names_is_refused(replay, truth):
+    replay(scene(["a"]), truth(["", ""])).refused("truth.csv", "no names")

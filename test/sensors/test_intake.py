@@ -249,3 +249,11 @@ def test_one_old_message_does_not_hold_time_back_for_ever(age):
 def test_an_unusable_sensor_is_refused(settings, sensor, cause):
     with pytest.raises(InputError, match=cause):
         Bench(settings, **sensor)
+
+
+def test_a_gnss_platform_with_no_heading_or_far_above_the_targets_is_pointed_out(caplog):
+    bench = Bench({"world.origin": [63, 10]}, pose_topic="fix")
+    fix = {"latitude": 63.0, "longitude": 10.0, "altitude": 45.0, "status__status": 0}
+    for seconds in (9, 10):
+        bench.send(message(FIX, seconds, **fix), "fix")
+    assert (caplog.text.count("face east"), caplog.text.count("targets' altitude")) == (1, 1)

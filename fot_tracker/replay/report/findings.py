@@ -15,6 +15,8 @@ from fot_tracker.replay.summary import in_words
 from fot_tracker.stamps import SECOND
 
 _FEWEST_READINGS = 30
+_NEGLIGIBLE = 1e-4
+"""In metres or radians. Noise-free data leaves offsets of less."""
 _SENSES = {"range": ("long", "short"), "bearing": ("to the left", "to the right")}
 
 
@@ -80,7 +82,7 @@ def _of_misfit(misfit: Misfit) -> Iterator[str]:
     against = "the tracks" if misfit.expected is None else "the truth"
     if quantity == "range" and (scale := _scale(misfit)):
         yield f"{name} reads {abs(scale):.1%} {_sense(quantity, scale)}, against {against}."
-    elif abs(offset) > max(misfit.spread * max(0.5, 6 / len(misfit.value) ** 0.5), 1e-6):
+    elif abs(offset) > max(misfit.spread * max(0.5, 6 / len(misfit.value) ** 0.5), _NEGLIGIBLE):
         size = amount(abs(offset), quantity)
         yield f"{name} reads {size} {_sense(quantity, offset)}, against {against}."
 
@@ -115,8 +117,9 @@ def _silences(history: History) -> Iterator[str]:
 
 
 def _of_scores(scores: Scores) -> Iterator[str]:
-    if scores.truth and not scores.streams:
-        yield "The truth shares no time and target with the tracks; check its clock and names."
+    yield from scores.gaps()
+    if scores.truth and not scores.covered:
+        yield "The truth shares no time with the data; check its clock."
     if scores.matching and (changes := scores.matching.gospa.identity_changes):
         yield f"A true target passed from one track to another {changes} time{'s' * (changes > 1)}."
     tight = [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fot_tracker.tracking.association.habits import AllHabits
 from fot_tracker.tracking.association.hulls import gather_hulls
 from fot_tracker.tracking.association.life import Life
 from fot_tracker.tracking.association.matching import assign, distances, log_density, neighbours
-from fot_tracker.tracking.association.scans import Predicted, Scan, locate, scatter
+from fot_tracker.tracking.association.scans import Predicted, Scan, locate
 from fot_tracker.tracking.association.second_thoughts import Duplicates, drop_misassigned
 from fot_tracker.tracking.association.sightings import match_sightings
 from fot_tracker.tracking.fleet import Fleet
@@ -38,14 +39,15 @@ class Associator:
     def take(self, stamp: int, rows: Floats, needs: Ints, now: int) -> Ints:
         """Place one stamp's unnamed detections. Returns the tracks that got any."""
         sensors, hit = sensor_of(channels_of(rows[:, 0])), []
+        height = self._evidence.parameters.world.height
         for sensor in np.unique(sensors).tolist():
             own = sensors == sensor
-            points = locate(self._evidence.bias.corrected(rows[own]))
-            scan = Scan(stamp, sensor, rows[own], needs[own], points)
+            points = locate(self._evidence.bias.corrected(rows[own]), height)
+            scan = Scan(stamp, sensor, rows[own], needs[own], points, height)
             self.habits[sensor].scanned(stamp)
             fixed = np.isfinite(points[:, 0])
             if fixed.any():
-                hit.append(self._take_fixes(scan[fixed], now))
+                hit.append(self._take_fixes(self._births.unclumped(scan[fixed]), now))
             if not fixed.all():
                 hit.append(self._take_sightings(scan[~fixed], now))
         return np.unique(np.concatenate(hit))
@@ -72,16 +74,18 @@ class Associator:
 
     def _take_fixes(self, scan: Scan, now: int) -> Ints:
         habits, predicted = self.habits[scan.sensor], self._life.predict(scan.stamp)
-        noise = scatter(scan.rows, self._evidence.noise.precision(scan.rows), scan.points)
+        noise = scan.scatter(self._evidence.noise)
         habits.measured(noise)
-        density, hull = habits.density(scan.points), self.habits.hull
+        habits.saw(scan.points)
+        density, hulls = habits.density(scan.points), self.habits.hulls(scan.sensor, scan.points)
         track, found, odds = self._match(scan, noise, density, predicted)
         hit = predicted.tracks[track]
 
-        centred, spare = gather_hulls(scan, found, predicted.state[track, 0], density, hull)
-        usual = habits.sees_hulls(len(scan) - len(found) - len(spare), len(found))
-        if not usual and self.habits.is_coarsest(scan.sensor):  # It is more likely a new target.
-            centred, spare = scan[found], np.delete(np.arange(len(scan)), found)
+        gather = partial(gather_hulls, scan, found, predicted.state[track, 0], density)
+        centred, spare = gather(hulls.size)
+        extra = len(scan) - len(found) - len(spare)
+        if not habits.sees_hulls(extra, len(found)) and extra:  # A new target is more likely.
+            centred, spare = gather(hulls.size * ~hulls.coarsest)
         absorbed = np.delete(scan.rows, np.r_[found, spare], axis=0)
         self._evidence.ledger.reject_rows(absorbed, "same_hull")
         self._life.join(hit, centred, now)
@@ -91,6 +95,7 @@ class Associator:
         drop_misassigned(self._fleet, hit)
         if (unnamed := self._fleet.tracks.unnamed[predicted.tracks]).any():
             self._births.note_speeds(predicted.state[unnamed, 1, :2])
+            hull = self.habits.hulls(scan.sensor, predicted.state[:, 0]).size
             for pair in self._duplicates.find(predicted, hull, hit):
                 self._life.merge(*pair)
         confirmed = self._births.take(scan[spare])

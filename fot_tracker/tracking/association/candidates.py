@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
+from fot_tracker.fitting.matrices import outer
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.association.fast_runs import fast_runs
 from fot_tracker.tracking.association.habits import Habits
 from fot_tracker.tracking.association.matching import assign, log_density, neighbours
 from fot_tracker.tracking.association.scans import Scan
@@ -58,6 +60,7 @@ class Candidates(Table):
         self._discard(live[hopeless])
         points = scan.points[:, :2]
         owner = self._continue(live[~hopeless], scan.stamp, points, variance, density, habits)
+        self._join_fast_runs(owner, scan, variance, density / habits.detection)
         habits.strayed(points[owner < 0])
         new = np.flatnonzero(owner < 0)[: max(self._most - len(self._hits), 0)]
         owner[new] = self._open(scan.stamp, points[new], variance[new], habits)
@@ -118,6 +121,27 @@ class Candidates(Table):
         owner = np.full(len(points), -1)
         owner[point] = slots
         return owner
+
+    def _join_fast_runs(self, owner: Ints, scan: Scan, variance: Floats, clutter: Floats) -> None:
+        """Give points that have no `owner` yet one that is made of two single detections."""
+        live = np.fromiter(self._hits, np.int64, len(self._hits))
+        single, free = live[self.count[live] == 1], np.flatnonzero(owner < 0)
+        if len(single) < 2 or not len(free):
+            return
+        ages, points = (scan.stamp - self.stamp[single]) / SECOND, scan.points[free, :2]
+        earlier = self.state[single, 0]
+        first, middle, last, odds = fast_runs(earlier, ages, points, variance[free], clutter[free])
+        slots, span = single[first], ages[first, None]
+        for slot, hits in zip(slots.tolist(), self._release(single[middle]), strict=True):
+            self._hits[slot] += hits
+        self.state[slots, 0], self.state[slots, 1] = (
+            points[last],
+            (points[last] - earlier[first]) / span,
+        )
+        change = np.c_[np.ones(len(span)), 1 / span]
+        self.covariance[slots] = outer(change) * [[1, 1], [1, 2]] * variance[free[last], None, None]
+        self.score[slots], self.stamp[slots], self.count[slots] = odds, scan.stamp, 3
+        owner[free[last]] = slots
 
     def _open(self, stamp: int, points: Floats, variance: Floats, habits: Habits) -> Ints:
         slots = self.take(len(points))

@@ -1,13 +1,15 @@
-"""Finds a sensor's noise before it has any track, when no gate can be drawn yet.
+"""Finds what kind of data a sensor gives before it has any track, when no gate can be drawn yet.
 
 Each point of the newest scan is chained back through its nearest neighbours. In clutter, the
 chance of a link as short as the one found is known, whatever the units. A chain that is too
-good for chance is a target, and its straightness gives the noise.
+good for chance is a target, and its straightness gives the noise. If the scans show no chain,
+they are tried once more as parts of longer sweeps, or with their clumps of points merged.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -16,48 +18,131 @@ from scipy.special import gammaincc
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.association.clumps import clump_extent, clumps, middles
 from fot_tracker.tracking.association.scans import Scan
 
 SCANS = 8
-"""The longest chain. So many scans of one point each are taken as a target without more proof."""
+"""The longest chain."""
 _FALSE_ALARM = 5e-4
 _RANK = 5
 _LOOSE_LINK = 0.1
+_PUNCTUAL = 0.75
+"""The share of the gaps between a lone target's detections that are about the usual one."""
+_TRAVEL = 4.0
+"""In its own radii: a clump that moves this far is a target, and no patch of clutter."""
 
 
-def first_look(scans: Sequence[Scan], declared: float | None) -> tuple[float, float] | None:
-    """The deviation of the sensor's points and a typical speed, once the scans show a target."""
-    sensors = [s.rows[s.rows[:, 0, KIND] != PROJECTION, 0, ANCHOR] for s in scans]
-    extent = np.ptp(np.concatenate([s.points for s in scans] + sensors)[:, :2], axis=0).max()
-    chain, times = scans[-1].points[:, None, :2], np.zeros(1)
+class Look(NamedTuple):
+    deviation: float
+    speed: float
+    """Of a typical target."""
+    sweep: float = 0.0
+    """The seconds in which a sensor that stamps each detection looks everywhere once."""
+    extent: float = 0.0
+    """The longest step between the returns of one target, if targets give clumps of them."""
+
+
+class _Frames(NamedTuple):
+    """Oldest first."""
+
+    times: Floats
+    points: list[Floats]
+
+
+def first_look(scans: Sequence[Scan], declared: float | None) -> Look | None:
+    """What the scans show of the sensor and its targets; None if they show no target yet."""
+    sensors = [s.rows[s.rows[:, 0, KIND] != PROJECTION, 0, ANCHOR] for s in scans[-SCANS:]]
+    field = np.ptp(np.concatenate([s.points for s in scans] + sensors)[:, :2], axis=0).max()
+    times = np.array([scan.stamp - scans[-1].stamp for scan in scans]) / SECOND
+    frames = _Frames(times, [scan.points[:, :2] for scan in scans])
+    if look := _chained(frames, field, declared):
+        return look
+    if len(scans) < SCANS:
+        return None
+    if sum(map(len, scans)) < 1.5 * len(scans):
+        return _lone(frames, declared) or _swept(frames, field, declared)
+    return _clumped(frames, field)
+
+
+def _chained(frames: _Frames, field: float, declared: float | None) -> Look | None:
+    chain, times = frames.points[-1][:, None], frames.times[-1:]
     guess, surprise = chain[:, 0], np.zeros(len(chain))
-    lone = len(scans) >= SCANS and all(len(scan) == 1 for scan in scans)
-    for scan in scans[-2::-1]:
-        time = (scan.stamp - scans[-1].stamp) / SECOND
+    for time, points in zip(frames.times[-2::-1], frames.points[-2::-1][: SCANS - 1], strict=False):
         if time >= times[-1]:
             continue
         if len(times) > 1:
-            guess = np.array([1, time]) @ np.linalg.pinv(np.vander(times, 2, True)) @ chain
-        distance, nearest = cKDTree(scan.points[:, :2]).query(guess, [1, _RANK])
+            guess = np.array([1, time]) @ _lines(chain, times)
+        distance, nearest = cKDTree(points).query(guess, [1, _RANK])
         # In clutter of any density, this ratio has a known distribution.
-        ratio = distance[:, 0] / (np.minimum(distance[:, 1], extent / 2) + 1e-300)
-        chance = np.clip(1 - (1 - np.minimum(ratio, 1) ** 2) ** min(_RANK - 1, len(scan)), 1e-4, 1)
-        surprise -= np.where(chance < _LOOSE_LINK, np.log(chance), np.inf)
-        chain = np.concatenate([chain, scan.points[nearest[:, 0], None, :2]], axis=1)
+        ratio = distance[:, 0] / (np.minimum(distance[:, 1], field / 2) + 1e-300)
+        chance = 1 - (1 - np.minimum(ratio, 1) ** 2) ** min(_RANK - 1, len(points))
+        surprise -= np.where(chance < _LOOSE_LINK, np.log(np.maximum(chance, 1e-4)), np.inf)
+        chain = np.concatenate([chain, points[nearest[:, 0], None]], axis=1)
         times = np.r_[times, time]
-        if len(times) < 3:
+        if len(times) < 4:
             continue
-        design = np.vander(times, 2, True)
-        lines = np.linalg.pinv(design) @ chain
-        variance = ((chain - design @ lines) ** 2).sum((1, 2)) / (2 * len(times) - 4)
+        lines = _lines(chain, times)
+        squared = ((chain - np.vander(times, 2, True) @ lines) ** 2).sum((1, 2))
+        if declared is not None and len(times) == 4 and (fits := squared < 16 * declared**2).any():
+            return Look(declared, _speed(lines[fits]))
         proven = gammaincc(len(times) - 1, np.maximum(surprise, 0)) * len(chain) < _FALSE_ALARM
-        if declared is not None and len(times) == 4 and (fits := variance < 4 * declared**2).any():
-            return declared, float(np.median(np.hypot(*lines[fits, 1].T)))
-        if len(times) > 3 and (proven.any() or (lone and len(times) == SCANS)):
-            proven |= lone
-            speeds = np.hypot(*lines[proven, 1].T)
-            return _deviation(chain[proven], times), float(np.median(speeds))
+        if proven.any():
+            return Look(_deviation(chain[proven], times), _speed(lines[proven]))
     return None
+
+
+def _lone(frames: _Frames, declared: float | None) -> Look | None:
+    """One point a scan that hardly moves is a target if it is punctual, and scatters evenly."""
+    gaps = np.diff(frames.times)
+    if any(len(points) > 1 for points in frames.points[-SCANS:]) or gaps[-SCANS:].min() <= 0:
+        return None
+    chain, times = np.concatenate(frames.points[-SCANS:])[None], frames.times[-SCANS:]
+    deviation = _deviation(chain, times)
+    punctual = np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.2) >= _PUNCTUAL
+    even = np.median(cKDTree(chain[0]).query(chain[0], [2])[0]) >= 0.2 * deviation
+    credible = declared is None or deviation < 10 * declared
+    return Look(deviation, _speed(_lines(chain, times))) if punctual and even and credible else None
+
+
+def _swept(frames: _Frames, field: float, declared: float | None) -> Look | None:
+    """The closest pairs of points are one target's, so the soonest of them are a sweep apart."""
+    points = np.concatenate(frames.points)
+    times = frames.times.repeat([len(each) for each in frames.points])
+    distance, nearest = cKDTree(points).query(points, 2)
+    apart = np.abs(np.diff(times[nearest])[:, 0])[distance[:, 1] <= np.median(distance[:, 1])]
+    if not (apart > 0).any():
+        return None
+    sweep = np.sort(apart[apart > 0])[(apart > 0).sum() // 10]
+    sweep = float(np.median(apart[(apart > 0.5 * sweep) & (apart < 1.5 * sweep)]))
+    if sweep < 1.5 * -times[0] / len(frames.times):
+        return None
+    ago = np.rint(-times / sweep)
+    counts = np.unique(ago)[:SCANS][::-1]
+    look = _chained(_Frames(-sweep * counts, [points[ago == n] for n in counts]), field, declared)
+    return look and look._replace(sweep=sweep)
+
+
+def _clumped(frames: _Frames, field: float) -> Look | None:
+    times, scans = frames.times[-SCANS:], frames.points[-SCANS:]
+    if extent := clump_extent(scans):
+        merged = [middles(points, clumps(points, extent)) for points in scans]
+        look = _chained(_Frames(times, merged), field, None)
+        return look and look._replace(extent=extent)
+    chain = np.array([[points.mean(0) for points in scans]])
+    radius = np.sqrt(np.mean([points.var(0).sum() for points in scans]))
+    if np.diff(times).min() <= 0 or min(map(len, scans)) < 2:
+        return None
+    look = Look(_deviation(chain, times), _speed(_lines(chain, times)), extent=4 * float(radius))
+    return look if look.speed * np.ptp(times) > _TRAVEL * radius > 0 else None
+
+
+def _lines(chains: Floats, times: Floats) -> Floats:
+    """(n, 2, 2): the position at time 0, and the velocity."""
+    return np.linalg.pinv(np.vander(times, 2, True)) @ chains
+
+
+def _speed(lines: Floats) -> float:
+    return float(np.median(np.hypot(*lines[:, 1].T)))
 
 
 def _deviation(chains: Floats, times: Floats) -> float:

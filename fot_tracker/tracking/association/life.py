@@ -11,7 +11,7 @@ from fot_tracker.arrays import Ints
 from fot_tracker.tracking.association.candidates import Hit
 from fot_tracker.tracking.association.habits import AllHabits
 from fot_tracker.tracking.association.scans import Predicted, Scan, locate
-from fot_tracker.tracking.association.second_thoughts import parts_of_others
+from fot_tracker.tracking.association.second_thoughts import parts_of_others, successors
 from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.upkeep import Upkeep
 
@@ -50,11 +50,19 @@ class Life:
         known.born[tracks] = [min(hit.stamp for hit in hits) for hits in confirmed]
         known.due[tracks] = [len({hit.stamp for hit in hits}) for hits in confirmed]
         owned = [(hit, t) for hits, t in zip(confirmed, tracks, strict=True) for hit in hits]
+        height = evidence.parameters.world.height
         owned.sort(key=lambda pair: pair[0][:2])
         for (stamp, source), group in groupby(owned, key=lambda pair: pair[0][:2]):
             hits, owners = zip(*group, strict=True)
             rows, needs = np.array([h.rows for h in hits]), np.array([h.needs for h in hits])
-            self.join(np.array(owners), Scan(stamp, source, rows, needs, locate(rows)), now)
+            self.join(
+                np.array(owners),
+                Scan(stamp, source, rows, needs, locate(rows, height), height),
+                now,
+            )
+        for new, lost in successors(self._fleet, tracks, self._habits[sensor]):
+            self._fleet.swap_names(new, lost)
+            self._upkeep.end(np.array([lost]))
         self.sustain(tracks, sensor, now, self.predict(now))
         return tracks
 
@@ -70,8 +78,8 @@ class Life:
         habits, unnamed = self._habits[sensor], tracks[self._fleet.tracks.unnamed[tracks]]
         earned = np.minimum(self._fleet.windows.end[unnamed] / _PROVEN, 1)
         shown = np.maximum(habits.patience * earned, 0.99 * habits.period)
-        resolved = tracks if self._habits.is_coarsest(sensor) else None
-        parts = parts_of_others(self._fleet, predicted, self._habits.longest_hull, resolved, now)
+        hulls = self._habits.hulls(sensor, predicted.state[:, 0])
+        parts = parts_of_others(self._fleet, predicted, hulls, tracks, now)
         shown[np.isin(unnamed, parts)] = -habits.patience
         self._upkeep.sustain(unnamed, now, shown, _GRACE * habits.patience)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.fitting.matrices import invert_covariance
 from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION, VALUE, WEIGHT, observe
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE
+from fot_tracker.tracking.noise import Noise
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,24 @@ class Scan:
     needs: Ints
     points: Floats
     """(n, 3). NaN for a detection that fixes no position; z is NaN unless it was measured."""
+    height: float
+    """Of the targets whose z is not measured."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, chosen: Flags | Ints) -> Scan:
-        return Scan(
-            self.stamp, self.sensor, self.rows[chosen], self.needs[chosen], self.points[chosen]
-        )
+        columns = self.rows[chosen], self.needs[chosen], self.points[chosen]
+        return Scan(self.stamp, self.sensor, *columns, self.height)
+
+    def scatter(self, noise: Noise) -> Floats:
+        return scatter(self.rows, noise.precision(self.rows), self.points, self.height)
+
+    def moved(self, shift: Floats) -> Scan:
+        """As if each point had been measured this much (n, 3) further on."""
+        rows = self.rows.copy()
+        rows[..., VALUE] += (slopes(rows, self.points, self.height) @ shift[..., None])[..., 0]
+        return replace(self, rows=rows, points=self.points + shift)
 
 
 class Predicted(NamedTuple):
@@ -45,7 +56,7 @@ class Predicted(NamedTuple):
         return Predicted(*(column[chosen] for column in self))
 
 
-def locate(rows: Floats) -> Floats:
+def locate(rows: Floats, height: float) -> Floats:
     """The points (n, 3) that detections (n, R, ROW_WIDTH) fix on their own."""
     kind, value, anchor = rows[..., KIND], rows[..., VALUE], rows[..., ANCHOR]
     projected = (kind == PROJECTION) & (rows[..., WEIGHT] > 0)
@@ -58,23 +69,23 @@ def locate(rows: Floats) -> Floats:
             np.where((kind == wanted).any(1), value[each, (kind == wanted).argmax(1)], np.nan)
             for wanted in (RANGE, BEARING, ELEVATION)
         )
-        level = distance * np.cos(np.nan_to_num(elevation))
+        sensor = anchor[each, (kind == RANGE).argmax(1)]
+        slant = np.sqrt(np.maximum(distance**2 - (height - sensor[:, 2]) ** 2, distance**2 / 100))
+        level = np.where(np.isnan(elevation), slant, distance * np.cos(elevation))
         arm = np.c_[level * np.cos(bearing), level * np.sin(bearing), distance * np.sin(elevation)]
-        polar = anchor[each, (kind == RANGE).argmax(1)] + arm
-        points = np.where(projected.any(1, keepdims=True), points, polar)
+        points = np.where(projected.any(1, keepdims=True), points, sensor + arm)
     return points
 
 
-def slopes(rows: Floats, points: Floats) -> Floats:
+def slopes(rows: Floats, points: Floats, height: float) -> Floats:
     """(n, R, 3): how each row changes with the position, at its own detection's point."""
-    sensor_height = rows[:, 0, ANCHOR][:, 2] * (rows[:, 0, KIND] != PROJECTION)
-    position = np.c_[points[:, :2], np.where(np.isnan(points[:, 2]), sensor_height, points[:, 2])]
-    seen = observe(rows, position, np.zeros(position.shape), 0.0)
-    return seen.slope[..., :3] * (rows[..., KIND] <= ELEVATION)[..., None]
+    position = np.where(np.isnan(points), height, points)
+    slope = observe(rows, position, np.zeros(position.shape), height).slope[..., :3]
+    return slope * (rows[..., KIND] <= ELEVATION)[..., None] * ~np.isnan(points)[:, None]
 
 
-def scatter(rows: Floats, precision: Floats, points: Floats) -> Floats:
+def scatter(rows: Floats, precision: Floats, points: Floats, height: float) -> Floats:
     """(n, 3, 3): the covariance of the points. An axis that was not measured gets a vast one."""
-    slope = slopes(rows, points)
+    slope = slopes(rows, points, height)
     information = (slope * precision[..., None]).swapaxes(1, 2) @ slope
     return invert_covariance(information)

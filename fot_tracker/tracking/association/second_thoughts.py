@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from fot_tracker.arrays import Ints
+from fot_tracker.arrays import Floats, Ints
 from fot_tracker.fitting.matrices import diagonal
 from fot_tracker.fitting.observations import DETECTION, WEIGHT, observe
-from fot_tracker.tracking.association.matching import distances, neighbours
+from fot_tracker.stamps import LATEST, SECOND
+from fot_tracker.tracking.association.habits import Habits, Hulls
+from fot_tracker.tracking.association.matching import assign, distances, neighbours
 from fot_tracker.tracking.association.scans import Predicted
 from fot_tracker.tracking.fleet import Fleet
 from fot_tracker.tracking.ledger import channels_of, leading, sensor_of
+from fot_tracker.tracking.tracks import YOUNG
 
 _RECONSIDERED = 8
 """Knots that are judged together."""
@@ -18,6 +21,8 @@ _WITNESSES = 3
 """Later knots that a knot needs before it is judged."""
 _DISOWNED = 1e-12
 _SAME_VELOCITY = 9.0
+_NEAR, _HASTE, _PATIENT = 5.0, 1.5, 3.0
+"""A successor begins within so many deviations and steps, and so many times the coasting time."""
 _SWAY = 0.1
 """The share of its speed by which the parts of one hull may differ."""
 _VAGUE = 4.0
@@ -57,21 +62,40 @@ def drop_misassigned(fleet: Fleet, tracks: Ints) -> None:
     fleet.revise(revised, places[changed][first])
 
 
-def parts_of_others(
-    fleet: Fleet,
-    predicted: Predicted,
-    reach: float,
-    resolved: Ints | None,
-    now: int,
-) -> Ints:
+def successors(fleet: Fleet, new: Ints, habits: Habits) -> list[tuple[int, int]]:
+    """Pairs of a new track and an unnamed one that was lost where and when the new one began.
+
+    That happens when a target starts, stops or turns more sharply than its gate allows.
+    """
+    known, windows = fleet.tracks, fleet.windows
+    new = new[(known.stage[new] >= YOUNG) & (windows.end[new] > 1)]
+    second = windows.knots.stamp[windows.at(new, windows.first[new] + 1)]
+    lost = known.placed()
+    lost = lost[known.unnamed[lost] & (known.newest[lost] < second.max(initial=-LATEST))]
+    if not len(lost):
+        return []
+    began = fleet.states(new, windows.end[new], known.born[new])[0][..., :2]
+    ended = fleet.states(lost, windows.end[lost], known.newest[lost])[0][..., :2]
+    a, b = neighbours(began[:, 0], ended[:, 0])
+    silence = np.abs(known.born[new[a]] - known.newest[lost[b]]) / SECOND
+    before, after = np.hypot(*ended[b, 1].T), np.hypot(*began[a, 1].T)
+    travel = np.maximum(before * silence, after * np.minimum(silence, 2 * habits.period))
+    reach = _NEAR * np.sqrt(habits.variance) + _HASTE * travel
+    timely = (known.newest[lost[b]] < second[a]) & (silence < _PATIENT * habits.patience)
+    taken = assign(a, b, timely * (1 - np.hypot(*(began[a, 0] - ended[b, 0]).T) / reach))
+    return list(zip(new[a[taken]].tolist(), lost[b[taken]].tolist(), strict=True))
+
+
+def parts_of_others(fleet: Fleet, predicted: Predicted, hulls: Hulls, hit: Ints, now: int) -> Ints:
     """The unnamed tracks that keep station close beside a senior, published one.
 
     A fine sensor sees bow and stern apart, so only the coarsest can show them to be two
-    targets. `resolved` are the tracks that it has just seen, or None after any other's scan.
+    targets. `hit` are the tracks that the present scan has seen.
     """
-    senior, junior = (predicted.tracks[i] for i in _companions(fleet, predicted, reach))
-    hidden = fleet.tracks.shown[senior] >= now
-    return junior[hidden if resolved is None else hidden & ~np.isin(senior, resolved)]
+    a, b = _companions(fleet, predicted, hulls.longest)
+    senior, junior = predicted.tracks[a], predicted.tracks[b]
+    resolved = hulls.coarsest[a] & np.isin(senior, hit)
+    return junior[(fleet.tracks.shown[senior] >= now) & ~resolved]
 
 
 class Duplicates:
@@ -81,15 +105,15 @@ class Duplicates:
         self._fleet = fleet
         self._meetings: dict[tuple[str, str], float] = {}
 
-    def find(self, predicted: Predicted, hull: float, hit: Ints) -> list[tuple[int, int]]:
+    def find(self, predicted: Predicted, hull: Floats, hit: Ints) -> list[tuple[int, int]]:
         """Pairs of a track to keep and an unnamed one. `hit` tracks had a detection just now."""
         names = self._fleet.tracks.name
         tracks, state, covariance = predicted
         seen = np.isin(tracks, hit)
         a, b = _companions(self._fleet, predicted, hull)
         # Between two of its rare reports, a named track may be too vague to tell either way.
-        vague = diagonal(covariance[a] + covariance[b])[:, :2].sum(1) > _VAGUE * hull**2
-        close = np.hypot(*(state[a] - state[b])[:, 0, :2].T) < hull / 2
+        vague = diagonal(covariance[a] + covariance[b])[:, :2].sum(1) > _VAGUE * hull[a] ** 2
+        close = np.hypot(*(state[a] - state[b])[:, 0, :2].T) < hull[a] / 2
         telling = ~vague * np.where(seen[a] & seen[b], _BOTH_SEEN * close, 1)
         meetings: dict[tuple[str, str], float] = {}
         pairs: list[tuple[int, int]] = []
@@ -104,7 +128,7 @@ class Duplicates:
         return pairs
 
 
-def _companions(fleet: Fleet, predicted: Predicted, reach: float) -> tuple[Ints, Ints]:
+def _companions(fleet: Fleet, predicted: Predicted, reach: Floats) -> tuple[Ints, Ints]:
     """Indices of pairs within reach that move alike: the named or older, then an unnamed one."""
     known, (tracks, state, covariance) = fleet.tracks, predicted
     a, b = neighbours(state[:, 0, :2], state[:, 0, :2])
@@ -117,5 +141,5 @@ def _companions(fleet: Fleet, predicted: Predicted, reach: float) -> tuple[Ints,
     doubt = np.sqrt(diagonal(spread)[:, :2].sum(1)) * ~known.unnamed[tracks[a]]
     sway = _SWAY**2 * (state[a, 1] ** 2).sum(1)[:, None, None] * np.eye(2)
     diverging = distances(miss[:, 1, :2], spread[:, 3:5, 3:5] + sway)[0]
-    together = (apart < reach + 2 * doubt) & (diverging < _SAME_VELOCITY)
+    together = (apart < reach[a] + 2 * doubt) & (diverging < _SAME_VELOCITY)
     return a[together], b[together]

@@ -64,21 +64,22 @@ def _compare(
     evidence: Evidence, stamp: int, habits: Habits, tracks: Ints, state: Floats, lead: Floats
 ) -> Flags:
     """Set the sensor's least noise from the tracks' last fixes. Returns whom it may now join."""
-    windows = evidence.windows
+    windows, height = evidence.windows, evidence.parameters.world.height
     knots, _ = windows.newest(tracks, _LOOK_BACK)
     rows = windows.knots.rows[knots]
-    fixed = np.isfinite(locate(rows.reshape(-1, *rows.shape[2:]))[:, 0]).reshape(knots.shape)
+    fixed = np.isfinite(locate(rows.reshape(-1, *rows.shape[2:]), height)[:, 0])
+    fixed = fixed.reshape(knots.shape)
     checked = fixed.sum(1) > 0
     if not checked.any():
         return ~checked
     last = knots[np.arange(len(knots)), knots.shape[1] - 1 - fixed[:, ::-1].argmax(1)][checked]
     rows, precision = evidence.rows(last)
-    points, state, lead = locate(rows), state[checked], lead[checked]
+    points, state, lead = locate(rows, height), state[checked], lead[checked]
     age = (stamp - windows.knots.stamp[last]) / SECOND
     moved = np.c_[points[:, :2] + state[:, 1, :2] * age[:, None], state[:, 0, 2]]
     seen = observe(lead, moved, state[:, 1], 0.0)
     slope = seen.slope[..., :2]
-    theirs = (slope @ scatter(rows, precision, points)[:, :2, :2] * slope).sum((1, 2))
+    theirs = (slope @ scatter(rows, precision, points, height)[:, :2, :2] * slope).sum((1, 2))
     for excess in np.maximum(seen.residual[:, 0] ** 2 - theirs, theirs / 4).tolist():
         habits.comparisons += 1
         if habits.comparisons > _TRIAL:
