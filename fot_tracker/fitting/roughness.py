@@ -43,8 +43,10 @@ MANNERS = {
     "holding a turn": Manner(0.11, 0.21, True, 0, 1, 6.9, 1.4, -0.037),
     "changing a turn": Manner(0.12, 19, True, 0.15, 1, 1.5, 0.71, 0.23),
     "noisy": Manner(0.59, 0, False, 0.0073, 31, 7.5, 0.023, 0),
+    "smooth": Manner(0.007, 0.8, False, 0, 1, 200, 0.02, -0.4),
 }
-_STEADY, ABRUPT, _ACCELERATING, _HOLDING, _CHANGING, NOISY = range(len(MANNERS))
+"""An acceleration fades in all manners but the smooth one, which suits a swing or a free fall."""
+_STEADY, ABRUPT, _ACCELERATING, _HOLDING, _CHANGING, NOISY, _SMOOTH = range(len(MANNERS))
 TABLE = Manner(*np.array(list(MANNERS.values()), dtype=float).T)
 """The same, with an array of all manners in each field."""
 
@@ -110,12 +112,13 @@ class Roughness:
 
         accelerates = np.asarray(TABLE.jerk)[:, None, None] > 0
         turns = np.asarray(TABLE.turning)[:, None, None] > 0
-        table = np.zeros((7, 2, count, size, size))  # By complex number, then by its two parts.
+        table = np.zeros((7, 2, count, size, size))  # By the pairs that `_responses` lists.
         for order in range(3):
             straight = block(order, 2, np.eye(axes)) * accelerates
             table[2 * order + 1, 0] = block(order, 2, level) * turns
             table[2 * order + 1, 1] = block(order, 2, quarter_turn) * turns
             table[2 * order, 0] = straight - table[2 * order + 1, 0]
+            table[2 * order, :, _SMOOTH] = table[2 * order, ::-1, _SMOOTH].copy()
         table[6, 0] = block(0, 1, np.eye(axes))
         table[6, 1] = block(0, 0, np.eye(axes)) + block(1, 1, np.eye(axes))
         table[6, 1, :, -1, -1] = 1
@@ -140,7 +143,7 @@ class Roughness:
         power = np.concatenate([power, along], axis=1).swapaxes(1, 2)
         alarmed = (np.arange(count) == ABRUPT)[:, None]
         self._power = np.concatenate([power * ~alarmed, power * alarmed]).reshape(4, -1)
-        self._turning = np.ascontiguousarray(table[:, :, _HOLDING]).reshape(14, -1)
+        self._onward = np.concatenate([table[:, :, _HOLDING], table[:, :, _SMOOTH]]).reshape(28, -1)
 
         # The height of a target says little about how it moves, unless that is all it has.
         watched = np.eye(axes) if on_line else level
@@ -175,13 +178,17 @@ class Roughness:
     def forecast(self, centre: Floats, traits: Floats, seconds: Floats) -> tuple[Floats, Floats]:
         """One transition and one added covariance for all manners, both (T, size, size).
 
-        An acceleration is carried on for long only if it belongs to a steady turn.
+        An acceleration is carried on for long only in a steady turn or in smooth motion.
         """
         own, time = columns(traits), single(seconds)
         weights, pace = own[WEIGHTS], np.exp(-own[MEMORY])
         held = weights[_HOLDING] / (weights[_ACCELERATING] + weights[_HOLDING] + weights[_CHANGING])
         fading = pace * (held / _TURN_FORECAST + (1 - held) / _OTHER_FORECAST)
-        transition = table_of(_responses(fading, own[TURN], time)).dot(self._turning)
+        carried, smooth = (
+            table_of(_responses(fading, own[TURN], time)),
+            traits[:, WEIGHTS][:, _SMOOTH, None],
+        )
+        transition = np.hstack([carried * (1 - smooth), carried * smooth]).dot(self._onward)
         responses = _responses(pace / _PERSISTENCE, own[TURN], time)
         power, shapes = self._disturbances(centre, own, time, responses, 1.0)
         left = np.expm1((seconds * pace / 3)[:, None] * _LEAVING) * traits[:, WEIGHTS]
@@ -216,11 +223,11 @@ class Roughness:
 
 
 def _responses(fading: Floats, turn: Floats, time: Floats) -> list[Floats]:
-    """What a fading acceleration does to position, velocity and acceleration, then time and 1.
+    """What an acceleration does to position, velocity and acceleration, then time and 1.
 
-    Each comes straight, then turning, as the two parts of a complex number.
+    Each comes as two pairs: fading and lasting; then fading as it turns, ahead and to the left.
     """
-    zero = 0 * time
+    one = 0 * time + 1
     change = np.expm1(-fading * time)
     velocity = change / -fading
     rate = turn * _QUARTER_TURN - fading
@@ -228,8 +235,8 @@ def _responses(fading: Floats, turn: Floats, time: Floats) -> list[Floats]:
     swept = turned / rate
     moved = (swept - time) / rate
     return [
-        *((velocity - time) / -fading, zero, moved.real, moved.imag),
-        *(velocity, zero, swept.real, swept.imag),
-        *(change + 1, zero, turned.real + 1, turned.imag),
-        *(time, zero + 1),
+        *((velocity - time) / -fading, time * time / 2, moved.real, moved.imag),
+        *(velocity, time, swept.real, swept.imag),
+        *(change + 1, one, turned.real + 1, turned.imag),
+        *(time, one),
     ]

@@ -64,6 +64,15 @@ def test_it_is_steady_on_a_straight_leg_and_quick_in_a_turn():
     assert rmse(run(seen)[1], truth) < 0.9 * min(rmse(line, truth) for line in lines)
 
 
+def test_a_smooth_acceleration_is_carried_into_the_forecast():
+    def truth(time):
+        return np.c_[10 * time, 40 * time - time**2]
+
+    time = times(400, 0.05)
+    forecast = run(fixes(time, truth(time), 0.02), {"output.horizons": [1]})[3]
+    assert rmse(forecast, truth, 8) < 0.3  # The exact velocity alone would miss by 1 m.
+
+
 def test_ellipses_hold_the_truth_about_95_times_in_100():
     time = times(300)
     targets = [fixes(time, weave(time), seed=n, target=f"t{n}") for n in range(20)]
