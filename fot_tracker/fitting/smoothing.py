@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.matrices import invert_covariance
+from fot_tracker.fitting.matrices import invert_covariance, sandwich
 
 Gaussians = tuple[Floats, Floats]
 """Means (n, 3d) of position, velocity and acceleration, and their covariances."""
@@ -39,14 +39,12 @@ def follow_links(links: Floats, added: Floats, newest: Gaussians) -> Gaussians:
         joined = older @ added[:, odd + 1 :: 2] @ older.swapaxes(2, 3) + added[:, odd::2]
         added = np.concatenate([added[:, :odd], joined], axis=1)
         links = np.concatenate([links[:, :odd], older @ newer], axis=1)
-    mean = np.concatenate([newest[0], np.ones((len(links), 1))], axis=1)[..., None]
-    covariance = np.zeros((len(links), *links.shape[2:]))
-    covariance[:, :-1, :-1] = newest[1]
+    mean, covariance = newest
     for index in range(links.shape[1] - 1, -1, -1):
-        link = links[:, index]
-        mean = link @ mean
-        covariance = link @ covariance @ np.ascontiguousarray(link.swapaxes(1, 2)) + added[:, index]
-    return mean[:, :-1, 0], covariance[:, :-1, :-1]
+        gain, offset = links[:, index, :-1, :-1], links[:, index, :-1, -1]
+        mean = np.einsum("nij,nj->ni", gain, mean) + offset
+        covariance = sandwich(gain, covariance) + added[:, index, :-1, :-1]
+    return mean, covariance
 
 
 def between_knots(left: Gaussians, right: Gaussians, share: Floats, gap: Floats) -> Gaussians:

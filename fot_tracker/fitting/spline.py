@@ -41,7 +41,7 @@ _SHARPEST = 1e-8
 """No row is taken as finer than this share of its predicted variance: rounding would win."""
 
 _GAINS = np.c_[TABLE.rung, _NOISE_GAIN * (np.asarray(TABLE.noise) > 1)]
-_CLARITY = 1 / np.asarray(TABLE.noise)[:, None, None]
+_CLARITY = 1 / np.asarray(TABLE.noise)[:, None]
 _EACH_MANNER = np.ones((len(_GAINS), 1))
 _LOG_NOISE = np.log(TABLE.noise)
 
@@ -196,21 +196,18 @@ class Spline:
         self, means: Floats, top: Floats, information: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """By manner: the mean's shift, two factors of the covariance's loss, -2 log evidence."""
-        size = top.shape[2]
-        information = information[:, None] * _CLARITY
-        offset = means @ self._from_mean[size]
-        gradient = offset @ information
-        pull = information[..., :size, :size] @ top
+        count, manners, size, _ = top.shape
+        offset = means.reshape(count * manners, -1).dot(self._from_mean[size])
+        offset = offset.reshape(count, manners, -1)
+        gradient = offset @ information * _CLARITY
+        abreast = (top * _CLARITY[..., None]).swapaxes(1, 2).reshape(count, size, -1)
+        pull = (information[:, :size, :size] @ abreast).reshape(count, size, manners, -1)
+        pull = pull.swapaxes(1, 2)
         inverse, determinant = invert_with_determinant(pull[..., :size] + self._identity[size])
         gain = inverse.swapaxes(2, 3) @ top
-        shift = gradient[..., :size] @ gain
-        offset[..., :size] -= shift[..., :size]
-        return (
-            shift,
-            gain,
-            pull,
-            (gradient @ offset.swapaxes(2, 3))[..., 0, 0] + np.log(determinant),
-        )
+        shift = gradient[:, :, None, :size] @ gain
+        offset[..., :size] -= shift[:, :, 0, :size]
+        return shift, gain, pull, np.einsum("tmi,tmi->tm", gradient, offset) + np.log(determinant)
 
     def _hold(self, centre: Floats, total: Floats) -> None:
         """Move the centre to the likeliest position and velocity within the limits."""
