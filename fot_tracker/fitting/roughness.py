@@ -60,7 +60,7 @@ WEIGHTS = slice(7, 7 + len(MANNERS))
 FIRST_MEMORY = 3.8
 """In gaps between stamps."""
 _PERSISTENCE = 3.1
-_TURN_FORECAST, _OTHER_FORECAST = 10.0, 0.22
+_SMOOTH_FORECAST, _TURN_FORECAST, _OTHER_FORECAST = 40.0, 10.0, 0.22
 """For how many memories an acceleration lasts: between knots, and beyond the last."""
 _ALONG_TRACK = 0.37
 """The share of a turning manner's roughness that is left along the track."""
@@ -143,7 +143,9 @@ class Roughness:
         power = np.concatenate([power, along], axis=1).swapaxes(1, 2)
         alarmed = (np.arange(count) == ABRUPT)[:, None]
         self._power = np.concatenate([power * ~alarmed, power * alarmed]).reshape(4, -1)
-        self._onward = np.concatenate([table[:, :, _HOLDING], table[:, :, _SMOOTH]]).reshape(28, -1)
+        self._onward = np.concatenate([table[:, :, _HOLDING], table[:, :, _ACCELERATING]]).reshape(
+            28, -1
+        )
 
         # The height of a target says little about how it moves, unless that is all it has.
         watched = np.eye(axes) if on_line else level
@@ -184,11 +186,10 @@ class Roughness:
         weights, pace = own[WEIGHTS], np.exp(-own[MEMORY])
         held = weights[_HOLDING] / (weights[_ACCELERATING] + weights[_HOLDING] + weights[_CHANGING])
         fading = pace * (held / _TURN_FORECAST + (1 - held) / _OTHER_FORECAST)
-        carried, smooth = (
-            table_of(_responses(fading, own[TURN], time)),
-            traits[:, WEIGHTS][:, _SMOOTH, None],
-        )
-        transition = np.hstack([carried * (1 - smooth), carried * smooth]).dot(self._onward)
+        turning = table_of(_responses(fading, own[TURN], time))
+        lasting = table_of(_responses(pace / _SMOOTH_FORECAST, own[TURN], time))
+        smooth = traits[:, WEIGHTS][:, _SMOOTH, None]
+        transition = np.hstack([turning * (1 - smooth), lasting * smooth]).dot(self._onward)
         responses = _responses(pace / _PERSISTENCE, own[TURN], time)
         power, shapes = self._disturbances(centre, own, time, responses, 1.0)
         left = np.expm1((seconds * pace / 3)[:, None] * _LEAVING) * traits[:, WEIGHTS]

@@ -113,7 +113,9 @@ class Noise(Columns):
             scatter, freedom = self._of_seeds[channel].sum(1)
             # If a longer line fits far worse than a shorter one did, the target is manoeuvring.
             bent = freedom >= 3 and 0 < _BENT * scatter / freedom < np.divide(*samples.sum(1))
-            if samples[1].sum() >= freedom and not bent:
+            # Fine fixes lose freedom as they gain weight. A range that does so is being leant on.
+            needed = freedom / 2 if quantity_of(np.array(channel)) == X else freedom
+            if samples[1].sum() >= needed and not bent:
                 self._of_seeds[channel] = samples
                 self._declared[channel] = np.mean(1 / weight[own])
                 self._jitter[channel] = (_FIRST_JITTER * gap) ** 2

@@ -80,9 +80,9 @@ def test_a_step_of_each_manner_matches_its_differential_equation(count):
     centre = np.tile(np.r_[0, 0, velocity, 0, 0, 0], (count, 1))
     own, seconds = (traits[0], np.float64(step)) if count == 1 else (traits.T, np.full(count, step))
     transitions, added = roughness.Roughness(np.eye(2), False).step(centre, own, seconds)
-    for index, manner in enumerate(roughness.MANNERS.values()):
+    for index, (name, manner) in enumerate(roughness.MANNERS.items()):
         drift = np.eye(6, k=2)
-        drift[4:, 4:] = -np.eye(2) / (memory * roughness._PERSISTENCE)
+        drift[4:, 4:] = -np.eye(2) / (memory * roughness._PERSISTENCE) * (name != "smooth")
         drift[4:, 4:] += manner.turning * turn * np.array([[0, -1], [1, 0]])
         kept = np.diag([1, 1, 1, 1, *[manner.jerk > 0] * 2])
         np.testing.assert_allclose(

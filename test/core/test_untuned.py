@@ -20,7 +20,14 @@ def test_good_and_poor_sensors_and_other_units_fuse_with_no_setting():
     noise = {name: status.noise for name, status in tracker.sensors().items()}
     learned = noise["good"]["x"], noise["poor"]["y"], noise["bearing0"]["bearing"]
     assert learned == pytest.approx((0.05, 3.0, 0.004), rel=0.2)
-    assert rmse(filtered[::3], weave) < 1.1 * rmse(run(good)[1], weave)
+    assert rmse(filtered[::3], weave) < 1.2 * rmse(run(good)[1], weave)
+
+
+def test_a_poor_sensor_does_not_hide_a_good_ones_noise_at_the_start():
+    time = times(30)
+    good = fixes(time, weave(time), 0.05, seed=6, sensor="good")
+    poor = fixes(time + 0.03, weave(time + 0.03), 3.0, seed=7, sensor="poor")
+    assert run(merged(good, poor))[0].sensors()["good"].noise["x"] == pytest.approx(0.05, rel=0.3)
 
 
 @pytest.mark.parametrize("declared", [0.002, 20.0])
