@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Floats
+from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.fitting.ambiguity import DECISIVE, contested, observable, seen_by_one_observer
 from fot_tracker.fitting.bases import Polynomial
 from fot_tracker.fitting.least_squares import (
     MEDIAN_CHI_SQUARED,
@@ -23,15 +24,22 @@ from fot_tracker.fitting.least_squares import (
 )
 from fot_tracker.fitting.limits import Limits
 from fot_tracker.fitting.matrices import diagonal, invert_covariance, sandwich
-from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION, VALUE, WEIGHT, in_space
-from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE
+from fot_tracker.fitting.observations import (
+    ANCHOR,
+    KIND,
+    PROJECTION,
+    VALUE,
+    WEIGHT,
+)
+from fot_tracker.measurements import BEARING, RANGE
 
+_RANGE_KNOWN = 0.25
+"""One observer's target is placed once its position is known to this share of its range."""
+_USUAL_STAMPS = 12
 _OVERRATED = 0.02
 """Residuals of this share of the believed variance show that it is too large."""
 _SPIKE = 0.95
 """A stamp that causes this share of a line's misfit is left out at first."""
-_DECISIVE = 20.0
-"""A difference in chi-squared that settles which of two explanations is true."""
 _RING = np.array(
     [[np.cos(a), np.sin(a), 0.5 * (-1) ** i] for i, a in enumerate(np.arange(6) + 0.3)]
 )
@@ -68,13 +76,19 @@ def find_seeds(
     centre, size = _scene(flat, height, axes)
     linear = not flat[..., KIND].any()
     places = centre[:, None] if linear else _starts(flat, centre, size, height)
+    if limits.active and not linear:  # A start on a bound may never leave it, so reflect it.
+        at_rest = places[:, :, None] * np.eye(3)[:, :1]
+        places = limits.enforce(2 * limits.enforce(at_rest) - at_rest)[:, :, 0]
     tries = places.shape[1]
 
     def each(array: Floats) -> Floats:
         return array.repeat(tries, axis=0)
 
     # The prior says only that the target is in the scene, and has not crossed it yet.
-    prior = 1 / (np.array([100.0, 100.0 if linear else 1.0]) * size[:, None]) ** 2
+    # A lone observer's own path says nothing of the scene's size.
+    alone = seen_by_one_observer(flat)
+    reach = np.where(alone[:, None], 1e4, [100.0, 100.0 if linear else 1.0])
+    prior = 1 / (reach * size[:, None]) ** 2
     used = rows[..., WEIGHT].max(-1) > 0
     design = Polynomial(1).design(times, span)
     problem = Problem(each(design), each(rows), height, limits, each(used), each(prior))
@@ -98,39 +112,39 @@ def find_seeds(
     leverage = (lines.spread * lines.weight)[best]
     found = diagonal(spread)[:, :2].sum(1) < (30 * size) ** 2
     if not linear:
-        close = cost < cost.min(1, keepdims=True) + _DECISIVE
+        close = cost < cost.min(1, keepdims=True) + DECISIVE
         rivals = middle.reshape(count, tries, axes)
-        found &= _observable(flat, limits) & ~_contested(flat, rivals, middle[best], spread, close)
+        found &= observable(flat, limits) & ~contested(flat, rivals, middle[best], spread, close)
+    variance = diagonal(spread / scale[:, None, None]) * used.sum(1, keepdims=True)
+    if alone.any():
+        found &= ~alone | _range_is_known(flat, middle[best], spread)
+        variance[alone] = _crosswise(spread / scale[:, None, None], used.sum(1))[alone, None]
     unit = np.c_[np.ones(count), 1 / span].repeat(axes, axis=1)
     state = (lines.coefficients[best].reshape(count, -1) * unit).reshape(count, 2, axes)
     return Seeds(
         found & np.isfinite(state).all((1, 2)) & np.isfinite(covariance).all((1, 2)),
         state,
         covariance * unit[:, None] * unit[..., None],
-        diagonal(spread / scale[:, None, None]) * used.sum(1, keepdims=True) + 1e-30,
+        variance + 1e-30,
         lines.residual[best].reshape(precision.shape),
         leverage.reshape(precision.shape),
         (lines.weight / (weight + 1e-300))[best].reshape(precision.shape),
     )
 
 
-def mirror_planes(rows: Floats, precision: Floats, position: Floats, height: float) -> Floats:
-    """For each target, the plane in which its ranges allow a mirror image, or zeros.
+def _range_is_known(rows: Floats, position: Floats, spread: Floats) -> Flags:
+    arms = position[:, None, :2] - rows[..., ANCHOR][..., :2]
+    nearest = (arms**2).sum(2).min(1, initial=np.inf, where=rows[..., WEIGHT] > 0)
+    return diagonal(spread)[:, :2].sum(1) < _RANGE_KNOWN**2 * nearest
 
-    `rows` are (T, N, ROW_WIDTH). A plane is its unit normal, then its distance from the origin.
+
+def _crosswise(spread: Floats, stamps: Ints) -> Floats:
+    """One stamp's variance across the line of sight, and far less if it took many to find a range.
+
+    It sets the first roughness, which must let the fit average over a whole turn of the observer.
     """
-    plane = _plane_of_anchors(rows, position.shape[1])
-    here, there = (
-        np.linalg.norm(in_space(p, height)[:, None] - rows[..., ANCHOR], axis=-1)
-        for p in (position, mirrored(position, plane))
-    )
-    return plane * ((precision * (here - there) ** 2).sum(1) < _DECISIVE)[:, None]
-
-
-def mirrored(position: Floats, plane: Floats) -> Floats:
-    """Positions (T, d), reflected in planes (T, d + 1)."""
-    normal, distance = plane[:, :-1], plane[:, -1:]
-    return position - 2 * ((position * normal).sum(1, keepdims=True) - distance) * normal
+    across = stamps / diagonal(invert_covariance(spread))[:, :2].sum(1)
+    return across * np.minimum(_USUAL_STAMPS / stamps, 1) ** 4
 
 
 def _robust_lines(
@@ -205,39 +219,3 @@ def _starts(rows: Floats, centre: Floats, size: Floats, height: float) -> Floats
         reach = size[:, None, None] * np.array([0.3, 1.0, 3.0, 30.0])[:, None]
         places.append((ray[:, None, ANCHOR] + reach * ahead[:, None])[..., :axes])
     return np.concatenate(places, axis=1)
-
-
-def _observable(rows: Floats, limits: Limits) -> Flags:
-    """False if ranges alone, or angles alone, come from a single place."""
-    kind, used = rows[..., KIND], rows[..., WEIGHT] > 0
-    placing = used & (kind != RANGE_RATE)
-    high = rows[..., ANCHOR].max(1, initial=-np.inf, where=placing[..., None])
-    low = rows[..., ANCHOR].min(1, initial=np.inf, where=placing[..., None])
-    fixed = (used & (kind == PROJECTION)).any(1) | (
-        (kind == RANGE).any(1) & (kind == BEARING).any(1)
-    )
-    return fixed | ((high > low).any(1) & (placing.sum(1) >= len(limits.free))) | limits.on_line
-
-
-def _contested(rows: Floats, rivals: Floats, best: Floats, spread: Floats, close: Flags) -> Flags:
-    """Whether a rival that fits as well lies far from both the best line and its mirror image."""
-    axes = best.shape[1]
-    plane = _plane_of_anchors(rows, axes)
-    side = np.sign((rivals * plane[:, None, :-1]).sum(-1) - plane[:, -1:])
-    own_side = np.sign((best * plane[:, :-1]).sum(-1) - plane[:, -1])
-    images = mirrored(rivals.reshape(-1, axes), plane.repeat(rivals.shape[1], axis=0))
-    rivals = np.where((side == own_side[:, None])[..., None], rivals, images.reshape(rivals.shape))
-    gap = np.nan_to_num(rivals - best[:, None])
-    distance = (gap @ invert_covariance(spread) * gap).sum(-1)
-    return (close & (distance > 2 * _DECISIVE)).any(1)
-
-
-def _plane_of_anchors(rows: Floats, axes: int) -> Floats:
-    """The plane that fits the anchors best, or zeros unless all rows are ranges and their rates."""
-    ranged = rows[..., KIND] == RANGE
-    alone = (ranged | (rows[..., KIND] == RANGE_RATE) | (rows[..., WEIGHT] == 0)).all(1)
-    anchor = rows[..., ANCHOR][..., :axes]
-    middle = (anchor * ranged[..., None]).sum(1) / np.maximum(ranged.sum(1), 1)[:, None]
-    offset = (anchor - middle[:, None]) * ranged[..., None]
-    normal = np.linalg.eigh(offset.swapaxes(1, 2) @ offset)[1][..., 0]
-    return np.c_[normal, (normal * middle).sum(1)] * alone[:, None]

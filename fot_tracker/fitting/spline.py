@@ -21,6 +21,7 @@ from fot_tracker.fitting.matrices import (
     invert_covariance,
     invert_with_determinant,
     outer,
+    sandwich,
     single,
     table_of,
 )
@@ -84,17 +85,13 @@ class Spline:
         self._identity = {size: np.eye(size) for size in (axes, 2 * axes)}
 
     def begin(self, state: Floats, covariance: Floats, variance: Floats, gap: Floats) -> Belief:
-        """A belief from position and velocity (T, 2, d) with their covariance.
-
-        The first traits come from the variance of one stamp's position, and the stamps' gap.
-        """
+        """A belief from position and velocity (T, 2, d) with their covariance."""
         count, size, moving = len(state), self.roughness.size, 2 * self.axes
         centre, total = np.zeros((count, size)), np.zeros((count, size, size))
         centre[:, :moving] = state.reshape(count, -1)
         total[:, :moving, :moving], total[:, -1, -1] = covariance, 1
         traits = np.zeros((count, WEIGHTS.stop))
-        memory = roughness.FIRST_MEMORY * gap
-        traits[:, LEVEL], traits[:, MEMORY] = np.log(variance * gap / memory**4), np.log(memory)
+        traits[:, LEVEL], traits[:, MEMORY] = first_traits(variance, gap)
         traits[:, DOUBT] = self.roughness.variances(total)[1]
         traits[:, WEIGHTS] = roughness.USUAL_WEIGHTS
         return Belief(centre, total[:, None].repeat(len(roughness.MANNERS), axis=1), total, traits)
@@ -152,14 +149,16 @@ class Spline:
         total = (weights @ bank.reshape(flat)).reshape(square)
         centre += mean[:, 0]
         if self._limits.active:
-            self._hold(centre, total)
+            bank, total = self._hold(centre, bank, total)
         alarmed = 0.0 if refused is None else single(2 * refused.sum(1) >= np.maximum(voices, 1))
         variances = self.roughness.variances(total)
         doubt = variances[1]
         memory = np.log(np.sqrt(variances[0] / doubt) + time)
         adapted = _adapted(own, (weights - prior)[:, 0], steps, memory)
         turn = self.roughness.turn_rate(centre, bank, doubt)
-        traits = table_of([*adapted, (own[ALARM] + 1) * alarmed, turn, doubt])
+        traits = table_of(
+            [*adapted, np.maximum(own[ALARM] + 1, 3 * own[ALARM] - 3) * alarmed, turn, doubt]
+        )
         traits = np.minimum(np.maximum(traits, _LOWEST), _HIGHEST)
         traits = np.concatenate([traits, weights[:, 0]], axis=1)
         return Step(Belief(centre, bank, total, traits), trust, predicted, cross)
@@ -209,11 +208,20 @@ class Spline:
         offset[..., :size] -= shift[:, :, 0, :size]
         return shift, gain, pull, np.einsum("tmi,tmi->tm", gradient, offset) + np.log(determinant)
 
-    def _hold(self, centre: Floats, total: Floats) -> None:
-        """Move the centre to the likeliest position and velocity within the limits."""
+    def _hold(self, centre: Floats, bank: Floats, total: Floats) -> tuple[Floats, Floats]:
+        """Move to the likeliest state within the limits: the centre in place, and the moments."""
         mean, covariance = gaussian(centre, total)
         held = self._limits.nearest(mean.reshape(len(mean), 3, -1), covariance)
         centre[:, : 2 * self.axes] = held[:, :2].reshape(len(mean), -1)
+        move = np.tile(np.eye(centre.shape[1]), (len(mean), 1, 1))
+        move[:, 2 * self.axes : -1, -1] = held[:, 2] - mean[:, 2 * self.axes :]
+        return sandwich(move[:, None], bank), sandwich(move, total)
+
+
+def first_traits(variance: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    """A level and a memory, from the variance of one stamp's position and the stamps' gap."""
+    memory = roughness.FIRST_MEMORY * gap
+    return np.log(variance * gap / memory**4), np.log(memory)
 
 
 def _adapted(own: Floats, surprise: Floats, steps: Floats, memory: Floats) -> list[Floats]:

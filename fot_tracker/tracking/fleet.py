@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from fot_tracker.arrays import Flags, Floats, Ints
+from fot_tracker.fitting.ambiguity import mirrored
 from fot_tracker.fitting.bases import Basis, Ellipse, Polynomial
-from fot_tracker.fitting.cold_start import mirrored
 from fot_tracker.fitting.matrices import diagonal, outer, semi_definite, single
 from fot_tracker.parameters.sections import Constraints
 from fot_tracker.stamps import LATEST, SECOND
@@ -124,6 +124,7 @@ class Fleet:
             if (known.stage[new] < SETTLED).any():  # A seed may follow, in place of a step.
                 self._catch_up()
             added = self._append(new, stamp, rows[timely])
+            self.windows.knots.repeated[added] = known.repeats[new] > 0
             carried = (known.stage[new] >= YOUNG) & ~self._due_for_seed(new)
             self._extend(new[carried], added[carried])
         self.seed(tracks[self._due_for_seed(tracks)])

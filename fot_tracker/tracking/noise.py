@@ -97,6 +97,15 @@ class Noise(Columns):
         """From the next lesson on, the fits use this variance, not the learned one. 0 ends that."""
         self._even[channels] = variance
 
+    def raise_by(self, channel: int, factor: float) -> None:
+        """The noise has grown about so much. Learn it anew from there."""
+        self._own[channel] *= factor
+        self.variance[channel] *= factor
+        if self._experience[channel] >= _NOVICE:
+            self._freedom[channel], self._experience[channel] = _NOVICE / 4, _NOVICE
+        self._of_seeds.pop(channel, None)
+        self._of_fits.pop(channel, None)
+
     def suggest(self, channel: int, variance: float) -> None:
         """Replace the first guess of a channel that has no residuals yet."""
         if not self._experience[channel]:

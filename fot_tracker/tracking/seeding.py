@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from fot_tracker.arrays import Flags, Floats, Ints
-from fot_tracker.fitting.cold_start import Seeds, find_seeds, mirror_planes
+from fot_tracker.fitting.ambiguity import mirror_planes
+from fot_tracker.fitting.cold_start import Seeds, find_seeds
+from fot_tracker.fitting.least_squares import median
 from fot_tracker.fitting.observations import KIND, WEIGHT
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.fit import Evidence, Fit
@@ -20,6 +22,7 @@ _LOST, _REGAINED = 0.3, 0.1
 """Shares of outliers among the recent rows."""
 _MOST_ROWS = 8192
 """In one search, which bounds its memory."""
+_UNCHANGED = 1e-6
 _KNOWN = 1e-6
 """A known start's variance, as a share of the seed's."""
 
@@ -37,7 +40,11 @@ def seed(evidence: Evidence, fit: Fit, tracks: Ints) -> None:
     known.gap[tracks] = np.where(gap > 0, gap, 1.0)
     for _ in range(4):
         seeds, rows = _search(evidence, fit, knots, real)
-        found = seeds.found & (count <= 2 * _RECENT)
+        # Rounded readings of a target at rest fit exactly, which says nothing of their noise.
+        flat = len(tracks), -1
+        misfit = median(np.abs(seeds.residual).reshape(flat), rows[..., WEIGHT].reshape(flat) > 0)
+        change = misfit + np.abs(seeds.state[:, 1]).max(1) * gap
+        found = seeds.found & (count <= 2 * _RECENT) & (change > _UNCHANGED)
         lesson = rows[found], seeds.residual[found], seeds.leverage[found]
         if not found.any() or not evidence.noise.bootstrap(*lesson, float(np.median(gap[found]))):
             break

@@ -17,8 +17,9 @@ from fot_tracker.fitting.smoothing import (
     follow_links,
     through_waypoints,
 )
-from fot_tracker.fitting.spline import Belief, Spline, calmed, gaussian, slowed
+from fot_tracker.fitting.spline import Belief, Spline, calmed, first_traits, gaussian, slowed
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking import zigzag
 from fot_tracker.tracking.fit import Evidence
 from fot_tracker.tracking.ledger import channels_of
 from fot_tracker.tracking.table import Columns
@@ -146,14 +147,35 @@ class SplineFit:
         return np.exp(self._knots.traits[knots, NOISE])
 
     def tend(self, tracks: Ints) -> tuple[Floats, int]:
-        traits = self._knots.traits[self._evidence.windows.heads(tracks)]
         channels = self._channels(tracks)
+        self._stop_zigzags(tracks, channels)
+        traits = self._knots.traits[self._evidence.windows.heads(tracks)]
         grown = (traits[:, AGE] > _GROWN) & np.isfinite(traits).all(1)
         for channel in set(channels[grown].tolist()):
             shown = traits[grown & (channels == channel), _BORROWED]
             typical = self._typical.setdefault(channel, shown.mean(0))
             typical += (shown.mean(0) - typical) * (1 - 0.95 ** len(shown))
         return _WINDOW_MEMORIES * np.nan_to_num(np.exp(traits[:, MEMORY])), _WINDOW_STAMPS
+
+    def _stop_zigzags(self, tracks: Ints, channels: Ints) -> None:
+        """Blame the missed noise on the sensor if most of its tracks show it, else the target."""
+        evidence, stored = self._evidence, self._knots
+        knots, real = evidence.windows.newest(tracks, zigzag.KNOTS)
+        if knots.shape[1] < zigzag.KNOTS:
+            return
+        heads, stamps = knots[:, -1], evidence.windows.knots.stamp[knots]
+        variance = self._spline.roughness.variances(stored.total[heads])[0] * np.ones(len(tracks))
+        times, positions = (stamps - stamps[:, -1:]) / SECOND, stored.centre[knots, : self._axes]
+        factor = zigzag.missed_noise(times, positions, real, variance)
+        for channel in set(channels[factor > 1].tolist()):
+            own = (channels == channel) & (factor > 1)
+            gap = evidence.tracks.gap[tracks[own]]
+            calm = np.c_[first_traits(factor[own] * variance[own] / self._axes, gap)]
+            stored.traits[heads[own], _BORROWED], stored.traits[heads[own], AGE] = calm, 0
+            if 2 * own.sum() > (channels == channel).sum():
+                evidence.noise.raise_by(channel, float(np.median(factor[own])))
+            else:
+                stored.traits[heads[own], NOISE] += np.log(factor[own])
 
     def _newest(self, heads: Ints, calm: Flags) -> Gaussians:
         """The states at these knots, each worked out once however many streams read it."""

@@ -105,9 +105,8 @@ class Upkeep:
         ready = fleet.tracks.stage[tracks] == SETTLED
         tracks, knots = tracks[ready], knots[ready]
         for fit, own in fleet.fits(tracks):
-            teach = (fleet.tracks.repeats[tracks[own]] == 0) & (
-                fleet.windows.knots.stamp[knots[own]] > fleet.tracks.seeded[tracks[own]]
-            )
+            teach = fleet.windows.knots.stamp[knots[own]] > fleet.tracks.seeded[tracks[own]]
+            teach &= ~fleet.windows.knots.repeated[knots[own]]
             self._report(review_knots(self._evidence, fit, knots[own], teach))
         most = (
             2 * _STAMPS_A_TENDING if self._evidence.parameters.fit.learn_bias else _KNOTS_A_REVIEW

@@ -31,6 +31,8 @@ class Knots(Table):
         """The share of its weight that the fit left each row."""
         self.reviewed = np.zeros(0, np.int64)
         """How many of its rows have been counted and learned from."""
+        self.repeated = np.zeros(0, bool)
+        """Whether it is a fix that exactly repeats the one before."""
         self.take(1)
 
     def widened(self, rows: Floats) -> Floats:
@@ -93,7 +95,7 @@ class Windows:
         track, knot = single(tracks), single(added)
         end = self.end[track]
         knots.stamp[knot], knots.rows[knot] = stamp, rows
-        knots.trust[knot] = knots.reviewed[knot] = 0
+        knots.trust[knot] = knots.reviewed[knot] = knots.repeated[knot] = 0
         self._ring[track, end % self._ring.shape[1]] = knot
         self.end[track] = end + 1
         return added

@@ -1,0 +1,68 @@
+"""Scenes in which a fit that learns could talk itself into a wrong belief."""
+
+import numpy as np
+import pytest
+from scenes import SQUARE, errors, fixes, in_turn, line, rmse, run, surprises, times, weave
+
+from fot_tracker import Measurements
+
+
+def test_a_steep_rise_in_noise_is_not_taken_for_manoeuvres():
+    time, path = times(700, 0.2), line([0, 0], [2, 1])
+    noise = np.random.default_rng(0).normal(size=(700, 2)) * np.where(time < 60, 0.02, 2)[:, None]
+    tracker, filtered, _, _ = run(fixes(time, path(time) + noise, 0))
+    assert tracker.sensors()["sensor"].noise["x"] == pytest.approx(2, rel=0.3)
+    assert rmse(filtered, path, 100) < 1.5
+
+
+def leaving(time):
+    moving = np.maximum(time - 20, 0)
+    return np.c_[2 * (moving - 1 + np.exp(-moving)), 0 * time + 0.3]
+
+
+def test_rounded_readings_at_rest_are_not_taken_for_perfect_ones():
+    time = times(400, 0.2)
+    filtered = run(fixes(time, np.round(leaving(time)), 0))[1]
+    assert errors(filtered, leaving).max() < 1.5
+
+
+def test_perfect_readings_are_followed_when_the_target_leaves():
+    time = times(200, 0.2)
+    tracker, filtered, _, _ = run(fixes(time, leaving(time), 0))
+    assert errors(filtered, leaving).max() < 0.3
+    assert tracker.sensors()["sensor"].dropped == {}
+
+
+@pytest.mark.parametrize("limit", [{"max_acceleration": 0.1}, {"max_speed": 1.05}], ids=str)
+def test_a_tight_constraint_that_is_true_does_little_harm(limit):
+    time, path = times(400), line([0, 0], [1, 0])
+    seen = fixes(time, path(time), 0.3)
+    assert rmse(run(seen, {"constraints": limit})[1], path) < 1.5 * rmse(run(seen)[1], path)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ceiling_bound_does_not_lose_the_track(seed):
+    time = times(100, 0.05)
+    seen = in_turn(
+        time, np.c_[weave(time), 0 * time + 1], SQUARE / 2 + [0, 0, 3], "range", 0.05, seed
+    )
+    bound = {"world.dimensions": 3, "constraints.max_position": [np.inf, np.inf, 3]}
+    assert len(run(seen, bound)[1]) > 95
+
+
+def observed(weaving, seed):
+    time, path = times(400, 1.0), line([300, 600], [3, 0])
+    observer = np.c_[4 * time, weaving * np.sin(time / 40)]
+    x, y = (path(time) - observer).T
+    bearing = np.random.default_rng(seed).normal(np.arctan2(y, x), 0.01)
+    return run(Measurements.of(time, target="a", bearing=bearing, sensor_position=observer))[
+        1
+    ], path
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_one_observer_finds_the_range_by_turning_and_not_before(seed):
+    filtered, path = observed(200, seed)
+    assert len(filtered) > 250 and np.median(errors(filtered, path)) < 120
+    assert (surprises(filtered, path) < 5.991).mean() > 0.9
+    assert not len(observed(0, seed)[0])
