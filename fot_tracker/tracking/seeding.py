@@ -44,7 +44,7 @@ def seed(evidence: Evidence, fit: Fit, tracks: Ints) -> None:
         flat = len(tracks), -1
         misfit = median(np.abs(seeds.residual).reshape(flat), rows[..., WEIGHT].reshape(flat) > 0)
         change = misfit + np.abs(seeds.state[:, 1]).max(1) * gap
-        found = seeds.found & (count <= 2 * _RECENT) & (change > _UNCHANGED)
+        found = (count <= 2 * _RECENT) & (change > _UNCHANGED)
         lesson = rows[found], seeds.residual[found], seeds.leverage[found]
         if not found.any() or not evidence.noise.bootstrap(*lesson, float(np.median(gap[found]))):
             break
