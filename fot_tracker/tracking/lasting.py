@@ -84,8 +84,8 @@ class Lasting(Columns):
     def _variances(self) -> Floats:
         """Each channel's lasting variance: its own, or its make's if that is more.
 
-        Where it dominates, the fit must weigh a make alike. Left alone, it would believe the few
-        sensors that happen to agree.
+        The fit counts it twice, since it averages out so badly. Where it dominates, the fit weighs
+        a make alike instead. Left alone, it would believe the few sensors that happen to agree.
         """
         lasting = np.zeros(self.capacity)
         if len(known := np.flatnonzero(self._sums[:, 0] > 0.01)):
@@ -97,9 +97,11 @@ class Lasting(Columns):
             usual, passing = (np.nanmedian(np.where(alike, v, np.nan), 1) for v in (own, passing))
             usual /= MEDIAN_CHI_SQUARED
             lasting[known] = np.maximum(own, usual)
+            if self._evidence.parameters.fit.learn_bias:  # It is about to take these errors out.
+                usual = np.zeros(len(known))
             even = (usual > _DOMINANT * passing) & (own < _FAULTY * usual)
-            even &= not self._evidence.parameters.fit.learn_bias
-            self._evidence.noise.even_out(known, (usual + passing) * even)
+            share = np.nan_to_num(usual / (usual + passing))
+            self._evidence.noise.allow_for(known, share, (usual + passing) * even)
         return lasting
 
 

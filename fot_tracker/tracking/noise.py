@@ -46,6 +46,7 @@ class Noise(Columns):
         self._own = np.zeros(0)
         """What the channel's residuals say, before borrowing."""
         self._least = np.zeros(0)
+        self._lasting_share = np.zeros(0)
         self._even = np.zeros(0)
         self._freedom = np.zeros(0)
         self._experience = np.zeros(0)
@@ -93,9 +94,9 @@ class Noise(Columns):
         self._least[channels], self._imposed = variance, True
         self.variance[channels] = np.maximum(self._own[channels], variance)
 
-    def even_out(self, channels: Ints, variance: Floats) -> None:
-        """From the next lesson on, the fits use this variance, not the learned one. 0 ends that."""
-        self._even[channels] = variance
+    def allow_for(self, channels: Ints, lasting_share: Floats, even: Floats) -> None:
+        """From the next lesson on, add that share to the variance; or use `even` if it is not 0."""
+        self._lasting_share[channels], self._even[channels] = lasting_share, even
 
     def raise_by(self, channel: int, factor: float) -> None:
         """The noise has grown about so much. Learn it anew from there."""
@@ -215,5 +216,7 @@ class Noise(Columns):
             alike = np.exp(-0.5 * (np.log(own / own[:, None]) / _ALIKE) ** 2)
             alike *= known % CHANNELS == known[:, None] % CHANNELS
             own = own * (alike @ own / alike.sum(1) / own) ** _BORROWING
-        own = np.where(self._even[known] > 0, self._even[known], own)
+        own = np.where(
+            self._even[known] > 0, self._even[known], own * (1 + self._lasting_share[known])
+        )
         self.variance[known] = np.maximum(own, self._least[known])
