@@ -33,7 +33,7 @@ from fot_tracker.fitting.observations import (
 )
 from fot_tracker.measurements import BEARING, RANGE
 
-_RANGE_KNOWN = 0.25
+_RANGE_KNOWN = 0.1
 """One observer's target is placed once its position is known to this share of its range."""
 _USUAL_STAMPS = 12
 _OVERRATED = 0.02

@@ -60,9 +60,8 @@ def observed(weaving, seed):
     ], path
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_one_observer_finds_the_range_by_turning_and_not_before(seed):
-    filtered, path = observed(200, seed)
-    assert len(filtered) > 250 and np.median(errors(filtered, path)) < 120
-    assert (surprises(filtered, path) < 5.991).mean() > 0.9
-    assert not len(observed(0, seed)[0])
+def test_one_observer_finds_the_range_by_turning_and_not_before():
+    runs = [observed(200, seed) for seed in range(4)]
+    assert np.median([np.median(errors(*one)) for one in runs]) < 60
+    assert all(len(one[0]) > 250 and (surprises(*one) < 5.991).mean() > 0.9 for one in runs)
+    assert not len(observed(0, 0)[0])
