@@ -1,4 +1,4 @@
-"""The live node over DDS on this machine: its latency, a crowd, and a soak. Prints Markdown.
+"""The live node over DDS on this machine: its latency, two loads, and a soak. Prints Markdown.
 
 A delay runs from just before a measurement is published until its estimate has been received.
 """
@@ -29,7 +29,10 @@ from fot_tracker.simulation.sources import fill_cloud
 from fot_tracker.stamps import SECOND
 
 POINT = "geometry_msgs/msg/PointStamped"
+RANGE = "sensor_msgs/msg/Range"
 SETTLING = 2.0
+COLUMNS = 23
+"""Of the square grid of targets, which has room for the whole crowd."""
 random = np.random.default_rng(1)
 
 
@@ -60,8 +63,9 @@ class Session(Probe):
             raise RuntimeError("the node did not connect")
         return time.time()
 
-    def send(self, topic: str, message: Any) -> None:
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(time.time_ns(), SECOND)
+    def send(self, topic: str, message: Any, stamp: int | None = None) -> None:
+        stamp = stamp or time.time_ns()
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)
         self.publishers[topic].publish(message)
 
     def scan(self, places: np.ndarray) -> None:
@@ -98,7 +102,7 @@ def session(types: dict[str, str], *settings: str) -> Iterator[Session]:
 
 def circling(numbers: np.ndarray, elapsed: float) -> np.ndarray:
     """Noisy places x + iy of targets that circle the points of a grid at 2 m/s."""
-    centres = 100.0 * (numbers % 16 + 1j * (numbers // 16 % 16))
+    centres = 100.0 * (numbers % COLUMNS + 1j * (numbers // COLUMNS % COLUMNS))
     noise = random.normal(0, 0.3, (len(numbers), 2)) @ (1, 1j)
     return centres + 20 * np.exp(1j * (numbers + elapsed / 10)) + noise
 
@@ -134,12 +138,46 @@ def latency(seconds: float = 30) -> dict[str, float]:
     )
 
 
-def crowd(seconds: float = 30, targets: int = 200) -> dict[str, float]:
-    """200 unnamed targets at 10 Hz."""
+def anchors(seconds: float = 30) -> dict[str, float]:
+    """Four anchors range one named target at 50 Hz each: together with one stamp, or in turn."""
+    return {
+        f"{manner}: {name}": figure
+        for manner, turns in {"together": ["abcd"], "in turn": ["a", "b", "c", "d"]}.items()
+        for name, figure in ranging(seconds, turns).items()
+    }
+
+
+def ranging(seconds: float, turns: list[str]) -> dict[str, float]:
+    """Each turn names the anchors that share a stamp."""
+    places = {"a": -30 - 30j, "b": 30 - 30j, "c": 30 + 30j, "d": -30 + 30j}
+    settings = [f"sensors.{name}.target:=tag" for name in places]
+    settings += [f"sensors.{name}.position:=[{at.real},{at.imag}]" for name, at in places.items()]
+    with session(dict.fromkeys(places, RANGE), *settings) as bench:
+        start, cpu = bench.begin(), bench.cpu_seconds()
+        for step, names in enumerate(turns * round(seconds * 50)):
+            stamp = time.time_ns()
+            for name in names:
+                (place,) = circling(np.arange(1), stamp / SECOND - start).tolist()
+                bench.send(name, new(RANGE, range=abs(place - places[name])), stamp)
+            bench.spin(start + (step + 1) / (50 * len(turns)) - time.time())
+        load = (bench.cpu_seconds() - cpu) / (time.time() - start)
+        bench.spin(1.2)
+    count = sum(arrival - delay > start + SETTLING for arrival, delay in bench.delays)
+    return percentiles(bench.delays, start + SETTLING, "delay") | {
+        "estimates a second": count / (seconds - SETTLING),
+        "messages dropped": bench.shed(),
+        "share of one core": load,
+    }
+
+
+def crowd(seconds: float = 30, targets: int = 500, false_alarms: int = 500) -> dict[str, float]:
+    """500 unnamed targets and 500 uniformly scattered false alarms a scan, at 10 Hz."""
+    far_corner = 100.0 * np.array([COLUMNS, math.ceil(targets / COLUMNS)])
     with session({"scan": CLOUD}) as bench:
         start, cpu = bench.begin(), bench.cpu_seconds()
         for step in range(round(seconds * 10)):
-            bench.scan(circling(np.arange(targets), time.time() - start))
+            clutter = random.uniform(-50, far_corner - 50, (false_alarms, 2)) @ (1, 1j)
+            bench.scan(np.append(circling(np.arange(targets), time.time() - start), clutter))
             bench.spin(start + (step + 1) / 10 - time.time())
         load = (bench.cpu_seconds() - cpu) / seconds
         bench.spin(1.2)
@@ -188,7 +226,12 @@ def soak(seconds: float = 600) -> dict[str, float]:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parts = {"latency": (latency, 6), "crowd": (crowd, 6), "soak": (soak, 20)}
+    parts = {
+        "latency": (latency, 6),
+        "anchors": (anchors, 6),
+        "crowd": (crowd, 6),
+        "soak": (soak, 20),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--quick", action="store_true", help="seconds instead of minutes")

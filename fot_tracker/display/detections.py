@@ -24,7 +24,8 @@ class Detections:
     def add(self, scan: Measurements) -> None:
         """One message's detections."""
         if len(scan):
-            self._scans.setdefault(scan.sensor[0], deque(maxlen=_SCANS)).append(scan[:_MOST_POINTS])
+            kept = scan[:_MOST_POINTS] if len(scan) > _MOST_POINTS else scan
+            self._scans.setdefault(scan.sensor[0], deque(maxlen=_SCANS)).append(kept)
 
     def sensor_positions(self) -> Floats:
         places = [scans[-1].sensor_position[-1] for scans in self._scans.values()]

@@ -12,8 +12,7 @@ from fot_tracker.arrays import Floats
 from fot_tracker.display.headings import Headings
 from fot_tracker.display.names import forecast_topics, token
 from fot_tracker.estimates import Conflict, Estimates, States
-from fot_tracker.sensors.fields import frame_of
-from fot_tracker.sensors.placement import yaw_rotation
+from fot_tracker.sensors.fields import frame_of, stamp_of
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
 
@@ -41,39 +40,44 @@ class Messages:
         self.new, self._tracker = new, tracker
         self.headings = Headings()
         self._frame = frame_of(tracker.parameters.world.frame)
+        self._odometry = new(ODOMETRY)
 
     def streams(self, estimates: Estimates) -> Iterator[tuple[str, States, Floats]]:
-        """Each stream's topic, states and headings."""
-        yield "filtered", estimates.filtered, self.headings.follow(estimates.filtered)
+        """The topic, states and headings of each stream that has any."""
+        if len(estimates.filtered):
+            yield "filtered", estimates.filtered, self.headings.follow(estimates.filtered)
         topics = ["smoothed", *forecast_topics(len(estimates.forecasts))]
         for topic, states in zip(topics, (estimates.smoothed, *estimates.forecasts), strict=True):
             if len(states):
                 yield topic, states, self.headings.of(states)
 
     def odometry(self, states: States, yaws: Floats) -> Iterator[Any]:
-        """The twist is in the body frame, whose x axis is the heading."""
-        to_body = yaw_rotation(-yaws)
-        velocities = (to_body @ states.velocity[..., None])[..., 0].tolist()
-        sideways = (to_body[:, 1] * states.acceleration).sum(axis=1).tolist()
-        blocks = np.zeros((len(states), 2, 6, 6))
-        blocks[:, 0, :3, :3] = states.covariance[:, :3, :3]
-        blocks[:, 1, :3, :3] = to_body @ states.covariance[:, 3:, 3:] @ to_body.swapaxes(1, 2)
-        covariances = blocks.reshape(-1, 2, 36)
-        covariances[:, :, 21::7] = _UNKNOWN_ANGLE
-        for row, (position, velocity) in enumerate(
-            zip(states.position.tolist(), velocities, strict=True)
-        ):
-            message = self.new(ODOMETRY, child_frame_id=states.target[row])
-            self.stamp(message, int(states.stamp[row]))
-            pose, twist = message.pose, message.twist
-            set_pose(pose.pose.position, pose.pose.orientation, position, yaws[row])
-            set_vector(twist.twist.linear, velocity)
-            pose.covariance, twist.covariance = covariances[row]
-            if velocity[0] ** 2 * _UNKNOWN_ANGLE > twist.covariance[7]:
-                pose.covariance[35] = twist.covariance[7] / velocity[0] ** 2
+        """The twist is in the body frame, whose x axis is the heading.
+
+        Making a message costs more than filling it, so each one is valid only until the next.
+        """
+        message = self._odometry
+        pose, twist = message.pose, message.twist
+        of_pose, of_twist = pose.covariance.reshape(6, 6), twist.covariance.reshape(6, 6)
+        pose.covariance[21::7] = twist.covariance[21::7] = _UNKNOWN_ANGLE
+        for row, yaw in enumerate(yaws.tolist()):
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            velocity = _to_body(states.velocity[row].tolist(), cos, sin)
+            half = [_to_body(one, cos, sin) for one in states.covariance[row, 3:, 3:].tolist()]
+            covariance = [_to_body(column, cos, sin) for column in zip(*half, strict=True)]
+            yaw_variance, yaw_rate = _UNKNOWN_ANGLE, 0.0
+            if velocity[0] ** 2 * _UNKNOWN_ANGLE > covariance[1][1]:
+                yaw_variance = covariance[1][1] / velocity[0] ** 2
                 if not self.headings.at_rest(states.target[row]):
-                    twist.twist.angular.z = sideways[row] / velocity[0]
-            yield message
+                    _, sideways, _ = _to_body(states.acceleration[row].tolist(), cos, sin)
+                    yaw_rate = sideways / velocity[0]
+            message.child_frame_id = states.target[row]
+            set_pose(pose.pose.position, pose.pose.orientation, states.position[row].tolist(), yaw)
+            set_vector(twist.twist.linear, velocity)
+            twist.twist.angular.z = yaw_rate
+            of_pose[:3, :3], of_pose[5, 5] = states.covariance[row, :3, :3], yaw_variance
+            of_twist[:3, :3] = covariance
+            yield self.stamp(message, int(states.stamp[row]))
 
     def pose(self, odometry: Any) -> Any:
         return self.new(POSE, header=odometry.header, pose=odometry.pose)
@@ -82,10 +86,10 @@ class Messages:
         """The prefix keeps the frame apart from the target's own, such as base_link."""
         child = f"{prefix}/{token(odometry.child_frame_id)}"
         message = self.new("geometry_msgs/msg/TransformStamped", child_frame_id=child)
-        point = odometry.pose.pose.position
-        message.header, message.transform.rotation = odometry.header, odometry.pose.pose.orientation
+        point, turn = odometry.pose.pose.position, odometry.pose.pose.orientation
         set_vector(message.transform.translation, (point.x, point.y, point.z))
-        return message
+        message.transform.rotation.z, message.transform.rotation.w = turn.z, turn.w
+        return self.stamp(message, stamp_of(odometry.header.stamp))
 
     def trajectories(self, now: int) -> Any:
         """All tracks at the same stamps, from the lag to the furthest horizon."""
@@ -160,6 +164,12 @@ def set_vector(vector: Any, values: Sequence[float]) -> None:
 def set_pose(point: Any, quaternion: Any, position: Sequence[float], yaw: float) -> None:
     set_vector(point, position)
     quaternion.z, quaternion.w = math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+def _to_body(vector: Sequence[float], cos: float, sin: float) -> tuple[float, float, float]:
+    """A vector of the world, as seen from a body whose yaw has this cosine and sine."""
+    x, y, z = vector
+    return cos * x + sin * y, cos * y - sin * x, z
 
 
 def _set_time(time: Any, stamp: int) -> None:

@@ -32,6 +32,7 @@ class Diagnostics:
         self._cycles: list[float] = []
         self._counts: dict[str, dict[str, int]] = {}
         self._logged: set[str] = set()
+        self._advised: set[tuple[str, str]] = set()
 
     def note_cycle(self, seconds: float) -> None:
         self._cycles.append(seconds)
@@ -89,14 +90,29 @@ class Diagnostics:
             facts["delay"] = delay / SECOND
         facts |= counts | {f"noise.{quantity}": value for quantity, value in status.noise.items()}
         facts |= {f"bias.{kind}": value for kind, value in status.bias.items()}
+        facts |= {f"bias_deviation.{kind}": value for kind, value in status.bias_deviation.items()}
+        facts |= {f"advice.{fault}": text for fault, text in status.advice.items()}
         if status.clutter is not None:
             facts["clutter"] = status.clutter
+        advice = self._fresh_advice(name, status, recent)
         if not sensor.enabled:
             return OK, "disabled", facts
         for topic in filter(None, (sensor.topic, sensor.pose_topic, sensor.heading_topic)):
             if silence := self._silence(topic):
                 return ERROR, silence, facts
-        return *self._verdict(name, recent), facts
+        level, text = self._verdict(name, recent)
+        return (WARN, advice, facts) if advice and level != ERROR else (level, text, facts)
+
+    def _fresh_advice(self, name: str, status: SensorStatus, recent: dict[str, int]) -> str:
+        """For the notes that grew since the last report. Each note's is logged once."""
+        fresh = {
+            fault: text for fault, text in status.advice.items() if recent.get(f"notes.{fault}")
+        }
+        for fault, text in fresh.items():
+            if (name, fault) not in self._advised:
+                self._advised.add((name, fault))
+                _log.warning("%s: %s", name, text)
+        return "; ".join(fresh.values())
 
     def _verdict(self, name: str, recent: dict[str, int]) -> tuple[int, str]:
         """From what the sensor's counts gained since the last report."""

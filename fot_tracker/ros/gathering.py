@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import NamedTuple
 
 from fot_tracker.measurements import Measurements
@@ -13,8 +12,8 @@ _REMEMBERED = 256
 
 class _Held(NamedTuple):
     deadline: float
-    expected: Counter[str]
-    arrived: Counter[str]
+    expected: dict[str, int]
+    arrived: dict[str, int]
     parts: list[Measurements]
 
 
@@ -22,9 +21,9 @@ class Gathering:
     """Messages of one stamp then reach the tracker together, and give one estimate."""
 
     def __init__(self) -> None:
-        self._arrived: dict[int, Counter[str]] = {}
+        self._arrived: dict[int, dict[str, int]] = {}
         """Each sensor's number of messages, for the latest stamps."""
-        self._previous: dict[str, Counter[str]] = {}
+        self._previous: dict[str, dict[str, int]] = {}
         self._held: dict[int, _Held] = {}
 
     def __len__(self) -> int:
@@ -33,14 +32,14 @@ class Gathering:
     def add(self, rows: Measurements, now: float) -> None:
         """One message's rows."""
         stamp, sensor = int(rows.stamp[0]), rows.sensor[0]
-        arrived = self._arrived.setdefault(stamp, Counter())
+        arrived = self._arrived.setdefault(stamp, {})
         if len(self._arrived) > _REMEMBERED:
             del self._arrived[next(iter(self._arrived))]
         if stamp not in self._held:
             # Whatever comes after its stamp was released waits for nothing.
             expected = arrived if arrived else self._previous.get(sensor, arrived)
             self._held[stamp] = _Held(now + WAIT, expected, arrived, [])
-        arrived[sensor] += 1
+        arrived[sensor] = arrived.get(sensor, 0) + 1
         self._previous[sensor] = arrived
         self._held[stamp].parts.append(rows)
 
@@ -53,5 +52,5 @@ class Gathering:
 
 
 def _waits(held: _Held, now: float) -> bool:
-    missing = any(held.arrived[sensor] < count for sensor, count in held.expected.items())
+    missing = any(held.arrived.get(name, 0) < count for name, count in held.expected.items())
     return missing and now < held.deadline

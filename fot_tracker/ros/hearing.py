@@ -12,6 +12,8 @@ from fot_tracker.sensors.fields import stamp_of, vector_of
 from fot_tracker.sensors.placement import yaw_rotation
 from fot_tracker.stamps import SECOND
 
+_READERS: dict[str, type] = {"dropped": int, "notes": int, "advice": str}
+
 
 def states(odometry: Sequence[Any], ahead: float = 0.0) -> States:
     """`ahead` is the stream's horizon, or minus its lag. Acceleration is not in the message."""
@@ -62,8 +64,7 @@ def sensors(arrays: Sequence[Any]) -> dict[str, SensorStatus]:
             for key, text in known.items():
                 group, _, entry = key.partition(".")
                 if entry:
-                    number = int if group in ("dropped", "notes") else float
-                    getattr(sensor, group)[entry] = number(text)
+                    getattr(sensor, group)[entry] = _READERS.get(group, float)(text)
     return found
 
 

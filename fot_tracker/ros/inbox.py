@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from fot_tracker.parameters.sensor import Sensor
-from fot_tracker.ros.interfaces import subscribe_raw
+from fot_tracker.ros.interfaces import subscribe_raw, take_all
+from fot_tracker.stamps import SECOND
 
 _MOST_BYTES = 64 << 20
 _MOST_PUBLISHERS = 1024
@@ -44,11 +45,12 @@ class Letter(NamedTuple):
 
 
 class Inbox:
-    """A turn of rclpy's executor yields one message and is slow, so each turn takes them all."""
+    """A turn of rclpy's executor is slow and yields one message, so this waits and takes itself."""
 
-    def __init__(self, node: Any, wake: Callable[[], None]) -> None:
+    def __init__(self, node: Any) -> None:
         self.feeds: dict[str, Feed] = {}
-        self._node, self._wake = node, wake
+        self._node = node
+        self._wait_set = self._new_wait_set()
         self._letters: deque[Letter] = deque()
         self._fresh: list[Letter] = []
         self._bytes = 0
@@ -65,22 +67,27 @@ class Inbox:
 
         def heard(data: bytes, info: dict[str, Any]) -> None:
             self._put(feed, data, info)
-            self._wake()
 
         # Humble tells a callback nothing about its message.
         callback = heard if hasattr(Subscription, "CallbackType") else lambda data: heard(data, {})
         feed.subscription = subscribe_raw(self._node, topic, type_name, callback, qos)
         self.feeds[topic] = feed
+        self._wait_set = self._new_wait_set()
 
-    def collect(self) -> None:
-        """Take all that DDS holds."""
+    def collect(self, patience: float) -> None:
+        """Take all that DDS holds. With nothing at hand, wait so many seconds for a message."""
+        if not self.feeds:  # rcl refuses to wait for nothing.
+            time.sleep(patience)
+            return
+        self._wait_set.clear_entities()
         for feed in self.feeds.values():
-            subscription = feed.subscription
-            with subscription.handle:
-                for _ in range(subscription.qos_profile.depth):
-                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                        break
-                    self._put(feed, *taken)
+            self._wait_set.add_subscription(feed.subscription.handle)
+        self._wait_set.wait(0 if self._letters or self._fresh else round(patience * SECOND))
+        ready = self._wait_set.get_ready_entities("subscription")
+        for feed in self.feeds.values():
+            if feed.subscription.handle.pointer in ready:
+                for data, info in take_all(feed.subscription):
+                    self._put(feed, data, info)
         self._letters.extend(sorted(self._fresh, key=attrgetter("received")))
         self._fresh.clear()
 
@@ -88,6 +95,11 @@ class Inbox:
         letter = self._letters.popleft()
         self._bytes -= len(letter.data)
         return letter
+
+    def _new_wait_set(self) -> Any:
+        return rclpy_implementation.WaitSet(
+            len(self.feeds), 0, 0, 0, 0, 0, self._node.context.handle
+        )
 
     def _put(self, feed: Feed, data: bytes, info: dict[str, Any]) -> None:
         feed.count, feed.heard = feed.count + 1, time.monotonic()

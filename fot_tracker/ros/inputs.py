@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -29,8 +28,8 @@ _LATCHED = Sensor(qos__reliability="reliable", qos__durability="transient_local"
 
 
 class Inputs:
-    def __init__(self, node: Any, tracker: Tracker, wake: Callable[[], None]) -> None:
-        self.inbox = Inbox(node, wake)
+    def __init__(self, node: Any, tracker: Tracker) -> None:
+        self.inbox = Inbox(node)
         self.faults: dict[str, str] = {}
         """Why a topic is not subscribed to."""
         self.simulated: bool = node.get_parameter("use_sim_time").value
@@ -61,7 +60,6 @@ class Inputs:
 
     def take(self, quota: float) -> tuple[list[Measurements], bool]:
         """The measurements of about `quota` messages, and whether the clock then jumped back."""
-        self.inbox.collect()
         placed: list[Measurements] = []
         rows = handled = 0
         system_time = time.time_ns()

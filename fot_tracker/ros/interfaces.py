@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -39,3 +40,13 @@ def subscribe_raw(node: Any, topic: str, type_name: str, callback: Any, qos: Any
     quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
     kind = message_class(type_name)
     return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, raw=True)
+
+
+def take_all(subscription: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each message that DDS holds, and what it knows of it, without a turn of the executor."""
+    with subscription.handle:
+        for _ in range(subscription.qos_profile.depth):
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if not taken:
+                return
+            yield taken

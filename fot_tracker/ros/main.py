@@ -31,7 +31,7 @@ def main(argv: list[str]) -> int:
         executor.add_node(node)
         gc.freeze()  # Or each full collection scans all that was imported, and delays an estimate.
         while not stopped():
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_once()  # The node has timers, which end each wait.
     return 0
 
 

@@ -20,12 +20,15 @@ from fot_tracker.ros import settings
 from fot_tracker.ros.diagnostics import Diagnostics
 from fot_tracker.ros.gathering import WAIT, Gathering
 from fot_tracker.ros.inputs import Inputs
+from fot_tracker.ros.interfaces import take_all
 from fot_tracker.ros.outputs import Outputs
 from fot_tracker.sensors.fields import frame_of, stamp_of, vector_of
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
 
 _HEARTBEAT, _DISCOVERY, _REPORT = 0.02, 0.25, 1.0
+_TURN = 0.05
+"""The time between the executor's turns, and so about how long a service or a waypoint waits."""
 _CYCLE = 0.05
 """What a cycle should take under a backlog, of which the oldest data is dropped between cycles."""
 _log = logging.getLogger(__name__)
@@ -38,17 +41,18 @@ class TrackerNode:
         parameters = settings.read(node, sources)
         self._tracker = Tracker(parameters)
         self._outputs = Outputs(node, self._tracker)
-        self._inputs = Inputs(node, self._tracker, wake=self._cycle)
+        self._inputs = Inputs(node, self._tracker)
         self._gathering = Gathering()
         self._quota = 1.0
         self._diagnostics = Diagnostics(node, self._tracker, self._inputs, self._outputs.messages)
-        self._again = node.create_guard_condition(self._cycle)
         settings.declare(node, parameters, self._reconfigure)
-        node.create_subscription(Odometry, "~/waypoints", self._add_waypoint, 100)
+        self._waypoints = node.create_subscription(
+            Odometry, "~/waypoints", self._add_waypoints, 100
+        )
         node.create_service(Trigger, "~/reset", self._reset)
         # These run also while simulated time stands still.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        node.create_timer(_HEARTBEAT, self._heartbeat, clock=steady)
+        node.create_timer(_HEARTBEAT, self._work, clock=steady)
         node.create_timer(_DISCOVERY, self._inputs.discover, clock=steady)
         node.create_timer(_REPORT, self._report, clock=steady)
         names = ", ".join(parameters.sensors)
@@ -63,7 +67,6 @@ class TrackerNode:
         # A backlog is the node's own delay, so it does not end the wait for a stamp's sensors.
         now = math.inf if jumped else -math.inf if self._inputs.inbox else start
         if ready := self._gathering.take(now):
-            self._tracker.wanted = self._outputs.wanted()
             self._publish(self._tracker.update(Measurements.join(ready)))
             for rows in ready:
                 self._outputs.picture.detections.add(rows)
@@ -74,15 +77,22 @@ class TrackerNode:
             _log.warning("the clock jumped back, so all tracks are dropped")
             self._inputs.intake.restart()
             self._drop_tracks()
-        if self._inputs.inbox:
-            self._again.trigger()
+
+    def _work(self) -> None:
+        """Keep the executor waiting, because its turn costs more than a cycle."""
+        end = time.monotonic() + _TURN
+        while time.monotonic() < end:
+            self._heartbeat()
 
     def _heartbeat(self) -> None:
-        """Let time pass, also when nothing arrives."""
-        self._cycle()
+        """Track each message as it arrives for one period, and then let time pass."""
+        self._tracker.wanted = self._outputs.wanted()
+        end = time.monotonic() + _HEARTBEAT
+        while (left := end - time.monotonic()) > 0:
+            self._inputs.inbox.collect(patience=left)
+            self._cycle()
         idle = not (self._inputs.inbox or self._gathering)
         if idle and (stamp := self._stream_time()) is not None:
-            self._tracker.wanted = self._outputs.wanted()
             self._publish(self._tracker.advance(stamp - round(WAIT * SECOND)))
         self._outputs.publish_views(self._present)
 
@@ -110,6 +120,11 @@ class TrackerNode:
         self._tracker.reconfigure(parameters)
         self._inputs.intake.parameters = parameters
         self._outputs.follow_horizons()
+
+    def _add_waypoints(self, first: Any) -> None:
+        self._add_waypoint(first)
+        for message, _ in take_all(self._waypoints):
+            self._add_waypoint(message)
 
     def _add_waypoint(self, message: Any) -> None:
         """The variance of x is the square of the expected miss."""

@@ -72,7 +72,7 @@ class Outputs:
             everyone = self._streams[topic] if _heard(self._streams[topic]) else None
             own = {name: one for name, one in self._targets.get(topic, {}).items() if _heard(one)}
             tf = self._tf if topic == "filtered" and self._tf and _heard(self._tf) else None
-            if not (everyone or own or tf) or not len(states):
+            if not (everyone or own or tf):
                 continue
             transforms = []
             for odometry in self.messages.odometry(states, yaws):

@@ -49,6 +49,7 @@ class Decoder:
     def __init__(self, name: str, sensor: Sensor, type_name: str, frame: LocalFrame) -> None:
         self._name, self._sensor, self._frame = name, sensor, frame
         self.format = FORMATS.get(type_name, Format({}))
+        self._blank = Measurements.of(stamp=0, sensor=name, target=sensor.target)
         self._cloud = type_name == CLOUD
         self._given = sensor.paths
         self.paths = self._with_given(HEADER | dict(self.format.paths))
@@ -76,21 +77,29 @@ class Decoder:
         self._limit(count)
         if not count:
             return Measurements.join([])
-        target, sensor = np.empty(count, object), np.empty(count, object)
-        target[:] = self._sensor.target or [fields.name_of(n) for n in columns.get("target", [""])]
-        sensor[:] = self._name
-        origin, variance = np.full((count, 3), np.nan), np.zeros(count)
-        if "sensor_position" in columns:
-            origin[:] = _vectors(columns["sensor_position"]) * self._length
-        if "range_variance" in columns:
-            variance[:] = np.array(columns["range_variance"], float) * self._length**2
-        covariance = np.zeros((count, 3, 3))
+        blank = self._blank
+        rows = Measurements(
+            np.array(stamp, np.int64).repeat(count),
+            blank.sensor.repeat(count),
+            blank.target.repeat(count),
+            blank.values.repeat(count, axis=0),
+            blank.sensor_position.repeat(count, axis=0),
+            np.zeros((count, 3)),
+            np.zeros((count, 3, 3)),
+            np.zeros(count),
+        )
+        if "target" in columns and not self._sensor.target:
+            rows.target[:] = [fields.name_of(name) for name in columns["target"]]
         with np.errstate(all="ignore"):  # The tracker counts what is not finite.
+            if "sensor_position" in columns:
+                rows.sensor_position[:] = _vectors(columns["sensor_position"]) * self._length
+            if "range_variance" in columns:
+                variance = np.array(columns["range_variance"], float)
+                rows.range_variance[:] = variance * self._length**2
             if "covariance" in columns:
-                covariance[:] = _matrices(columns["covariance"]) * self._length**2
-            values = self._values(columns, count)
-        stamps, at_rest = np.full(count, stamp, np.int64), np.zeros((count, 3))
-        return Measurements(stamps, sensor, target, values, origin, at_rest, covariance, variance)
+                rows.covariance[:] = _matrices(columns["covariance"]) * self._length**2
+            self._fill(rows.values, columns)
+        return rows
 
     def try_paths(self, blank: Any) -> None:
         """Refuse a path that an empty message of the type shows to be wrong."""
@@ -148,8 +157,7 @@ class Decoder:
             cause = f"{count} detections are more than sensors.{self._name}.max_detections"
             raise NoDetection("too_large", count, cause)
 
-    def _values(self, columns: Mapping[str, Any], count: int) -> Floats:
-        values = np.full((count, len(QUANTITIES)), np.nan)
+    def _fill(self, values: Floats, columns: Mapping[str, Any]) -> None:
         for index, key in enumerate(QUANTITIES):
             if key in columns:
                 values[:, index] = columns[key]
@@ -169,7 +177,6 @@ class Decoder:
             altitude = np.array(columns.get("altitude", np.nan), float) * self._length
             latitude, longitude = columns["latitude"], columns["longitude"]
             values[:, X:RANGE] = self._frame.to_world(latitude, longitude, altitude)
-        return values
 
 
 def _vectors(column: Any) -> Floats:

@@ -17,19 +17,15 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
     What was not measured stays so. A known `local.sensor_position` is relative to `position`.
     """
     values, covariance = local.values.copy(), local.covariance
-    points = values[:, X:RANGE]
-    unmeasured = np.isnan(points)
-    origin = np.where(np.isnan(local.sensor_position), 0.0, local.sensor_position)
-    with np.errstate(all="ignore"):  # The tracker counts what is not finite.
-        if rotation is not None:
-            points[unmeasured[:, Z], Z] = 0.0
-            points[:] = _turn(rotation, points)
+    points, origin = values[:, X:RANGE], local.sensor_position.copy()
+    origin[np.isnan(origin)] = 0.0
+    if rotation is not None:
+        with np.errstate(all="ignore"):  # The tracker counts what is not finite.
+            _turn_points(rotation, points)
+            _turn_angles(rotation, values[:, BEARING : ELEVATION + 1])
             origin = _turn(rotation, origin)
             covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
-            _turn_angles(rotation, values[:, BEARING : ELEVATION + 1])
-        points += position
-    points[unmeasured] = np.nan
-    points[np.isinf(local.values[:, X:RANGE])] = np.inf
+    points += position
     return replace(local, values=values, covariance=covariance, sensor_position=origin + position)
 
 
@@ -58,6 +54,13 @@ def directions_of(angles: Floats) -> Floats:
 
 def _turn(rotation: Floats, vectors: Floats) -> Floats:
     return (rotation @ vectors[..., None])[..., 0]
+
+
+def _turn_points(rotation: Floats, points: Floats) -> None:
+    unmeasured, infinite = np.isnan(points), np.isinf(points)
+    points[unmeasured[:, Z], Z] = 0.0
+    points[:] = _turn(rotation, points)
+    points[unmeasured], points[infinite] = np.nan, np.inf
 
 
 def _turn_angles(rotation: Floats, angles: Floats) -> None:

@@ -93,18 +93,19 @@ class Platform:
         """One message's detections in the world frame, or NoPose."""
         stamp = int(local.stamp[0])
         pose = self._pose(frame, stamp)
-        unplaced = np.isnan(local.values[:, RANGE:]).all()
+        missing = np.asarray(np.isnan(local.values).all(axis=0)).tolist()
+        unplaced = all(missing[RANGE:])
         if pose is IDENTITY and unplaced:
             return local
         rotation = None if pose.rotation is IDENTITY.rotation else pose.rotation
         if self._sensor.bearing_convention == "compass":
             rotation = yaw_rotation(self._geodesy.convergence(pose.position))
         world = place(local, pose.position, rotation)
-        if self._flat:
+        if self._flat and not missing[ELEVATION]:
             world.values[np.abs(world.values[:, ELEVATION]) < 1e-12, ELEVATION] = np.nan
         if unplaced and not (from_sensor or self._fixed or self._sensor.pose_topic):
             return replace(world, sensor_position=local.sensor_position)
-        if not np.isnan(local.values[:, RANGE_RATE]).all():
+        if not missing[RANGE_RATE]:
             self._add_velocity(world, frame, pose)
         return world
 
