@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 SCENARIO ?= default
 RUN := $(VENV)/bin/python -m
+CORE := $(shell find fot_tracker/fitting fot_tracker/tracking -name "*.py" -o -name "*.pyx")
 
 ifdef ROS_DISTRO
 VENV_OPTIONS := --system-site-packages
@@ -12,15 +13,17 @@ else
 ROS ?= -r requirements/kilted.txt
 endif
 
-.PHONY: demo test check clean
+.PHONY: build demo test check clean
 
-demo: $(VENV)/.product
+build: $(VENV)/.core
+
+demo: build
 	$(RUN) fot_tracker demo --scenario $(SCENARIO) --out out/demo
 
-test: $(VENV)/.test
+test: build $(VENV)/.test
 	$(RUN) pytest
 
-check: $(VENV)/.checks
+check: build $(VENV)/.checks
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
@@ -29,10 +32,17 @@ check: $(VENV)/.checks
 
 clean:
 	rm -rf .venv .venv-* build dist install log out *.egg-info
+	find fot_tracker -name "*.so" -delete
 
 $(VENV)/.product: setup.py requirements/kilted.txt
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
-	$(RUN) pip install --quiet $(ROS) --editable ".[bags,report]"
+	$(RUN) pip install --quiet $(ROS) "setuptools>=64" wheel "Cython>=0.29.28"
+	$(RUN) pip install --quiet $(ROS) --no-build-isolation --editable ".[bags,report]"
+	touch $@ $(VENV)/.core
+
+# A compiled module shadows its source, so an edit to the core counts only once it is built.
+$(VENV)/.core: $(CORE) | $(VENV)/.product
+	$(VENV)/bin/python setup.py --quiet build_ext --inplace
 	touch $@
 
 $(VENV)/.test $(VENV)/.checks: $(VENV)/.%: requirements/%.txt $(VENV)/.product

@@ -1,9 +1,13 @@
 """For colcon and pip alike. The version and the description are package.xml's."""
 
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
+
+sys.path.insert(0, str(Path(__file__).parent))
+from fot_tracker.compiling.extensions import BuildCore, extensions  # noqa: E402
 
 NAME = "fot_tracker"
 manifest = ElementTree.parse("package.xml")
@@ -15,7 +19,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.css"]},
+    package_data={"": ["py.typed", "*.css", "*.pyx", "*.pxd"]},
+    ext_modules=extensions(),
+    cmdclass={"build_ext": BuildCore},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

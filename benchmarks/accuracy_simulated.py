@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 import paper_peers as peers
 from accuracy_measures import ELLIPSE
-from paper_peers import Gaussians
+from paper_peers import Gaussians, sandwich
 
 from fot_tracker import States, Tracker
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.matrices import sandwich
 from fot_tracker.simulation import paper
 from fot_tracker.simulation.paper import Runs
 

@@ -24,8 +24,6 @@ from stonesoup.types.array import StateVectors
 from stonesoup.types.state import ParticleState
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.matrices import outer, sandwich
-from fot_tracker.fitting.observations import wrap
 from fot_tracker.simulation import paper
 
 Streams = dict[str, Floats]
@@ -198,7 +196,8 @@ def mixture(imm: IMMEstimator, readings: Floats) -> tuple[Gaussians, Gaussians]:
 def _merged(means: Floats, covariances: Floats, chances: Floats) -> Gaussians:
     """One Gaussian for each time, from arrays by (model, time)."""
     mean = (chances[..., None] * means).sum(0)
-    return mean, (chances[..., None, None] * (covariances + outer(means - mean))).sum(0)
+    spread = np.einsum("...i,...j->...ij", means - mean, means - mean)
+    return mean, (chances[..., None, None] * (covariances + spread)).sum(0)
 
 
 def _fall_a_second(state: Floats) -> Floats:
@@ -245,3 +244,12 @@ def falling_particles(random: np.random.Generator, readings: Floats) -> Streams:
         cloud = ParticleState(StateVectors(particles), log_weight=np.log(weights))
         particles = np.asarray(resampler.resample(cloud).state_vector, float)
     return {"filtered": positions}
+
+
+def sandwich(matrices: Floats, covariances: Floats) -> Floats:
+    """The covariances, mapped by the matrices."""
+    return matrices @ covariances @ matrices.swapaxes(-1, -2)
+
+
+def wrap(angles: Floats) -> Floats:
+    return (angles + np.pi) % (2 * np.pi) - np.pi

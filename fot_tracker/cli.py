@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -25,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are tiny, so threads only add delay.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # The core makes many small objects and no cycles, so frequent collections find nothing.
+    gc.set_threshold(50_000)
     logging.basicConfig(format="fot-tracker: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -109,9 +109,13 @@ class SensorStatus:
     noise: dict[str, float] = field(default_factory=dict)
     """Standard deviation by quantity."""
     bias: dict[str, float] = field(default_factory=dict)
-    """Of range_scale, range_offset and bearing_offset. A scale of 0.07 reads 7% long."""
+    """By the names of `sensors.NAME.calibration`. A scale of 0.07 reads 7% long."""
     clutter: float | None = None
     """False detections in a scan, for a sensor that does not name its targets."""
+    bias_deviation: dict[str, float] = field(default_factory=dict)
+    """How well each `bias` is known; 0 where none is applied, or it was given."""
+    advice: dict[str, str] = field(default_factory=dict)
+    """For those of the `notes` that the user can mend: what is wrong, and what to set."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from fot_tracker.stamps import to_stamps
 
 QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
 X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE = range(len(QUANTITIES))
+MOST_READINGS = 128
+"""How many numbers may be measured of one target at one stamp."""
 
 
 @dataclass(frozen=True)

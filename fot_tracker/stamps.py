@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fot_tracker.arrays import Floats, Ints
 
 SECOND = 1_000_000_000
-LATEST = 2**62
+LATEST = 0x4000_0000_0000_0000
 """No stamp is further from zero, so the difference of two always fits in 64 bits."""
 
 

@@ -1,1 +1,1 @@
-"""Functions of time, observation models and solvers. Every array holds many targets at once."""
+"""One target's window in, a function of time out. It knows no other target."""

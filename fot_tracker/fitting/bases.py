@@ -1,98 +1,87 @@
-"""Functions of time that are linear in their coefficients: the paper's equation 7.
-
-A basis maps times (T, K), in seconds from each target's newest stamp, to a design
-(T, K, 3, m): the value, slope and curvature of its m functions. `setting` (T,) is the one
-number that the basis needs of each target.
-"""
+# cython: language_level=3
+"""Functions of time that are linear in their coefficients: the paper's equation 7."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from math import cos, sin
 
 import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.errors import InputError
+from fot_tracker.fitting.storage import Doubles
 
 Function = Callable[[Floats], Floats]
+_STEP = 1e-3
+"""Of the finite differences that give a user's function its slope, in seconds."""
 
 
-class Basis(Protocol):
-    @property
-    def size(self) -> int:
-        """How many functions."""
+class Basis:
+    """`size` functions of the seconds from a window's newest stamp."""
 
-    def design(self, times: Floats, setting: Floats) -> Floats:
-        """(T, K, 3, size)."""
+    def __init__(self, size: int) -> None:
+        self.size: int = size
+
+    def design(self, times: Doubles, count: int, setting: float, design: Doubles) -> None:
+        """For each time, the functions' values, then their slopes, then their curvatures.
+
+        `setting` is the one number that the basis needs of each target.
+        """
+        raise NotImplementedError
 
 
-@dataclass(frozen=True)
-class Polynomial:
+class Polynomial(Basis):
     """Powers of time / setting, where the setting is the window's length (equation 9)."""
 
-    degree: int
-
-    @property
-    def size(self) -> int:
-        return self.degree + 1
-
-    def design(self, times: Floats, setting: Floats) -> Floats:
-        unit = setting[:, None]
-        design = np.zeros((*times.shape, 3, self.size))
-        design[..., 0, 0] = 1
-        for power in range(1, self.size):
-            below = design[..., power - 1]
-            design[..., 0, power] = below[..., 0] * (times / unit)
-            design[..., 1, power] = below[..., 0] * (power / unit)
-            design[..., 2, power] = below[..., 1] * (power / unit)
-        return design
+    def design(self, times: Doubles, count: int, setting: float, design: Doubles) -> None:
+        size = self.size
+        for k in range(count):
+            value, slope, curvature = 3 * k * size, (3 * k + 1) * size, (3 * k + 2) * size
+            design[value], design[slope], design[curvature] = 1.0, 0.0, 0.0
+            for power in range(1, size):
+                design[value + power] = design[value + power - 1] * times[k] / setting
+                design[slope + power] = design[value + power - 1] * power / setting
+                design[curvature + power] = design[slope + power - 1] * power / setting
 
 
-class Ellipse:
+class Ellipse(Basis):
     """A centre, a sine and a cosine of setting × time (equation 11).
 
     Both axes get the sine and the cosine, so the ellipse may lie at any angle. The functions
     are combined so that they tend to a parabola, not to a singular set, as the rate tends to 0.
     """
 
-    size = 3
+    def __init__(self) -> None:
+        super().__init__(3)
 
-    def design(self, times: Floats, setting: Floats) -> Floats:
-        rate = setting[:, None]
-        cosine = np.cos(rate * times)
-        sine = times * np.sinc(rate * times / np.pi)
-        design = np.zeros((*times.shape, 3, 3))
-        design[..., 0, 0] = 1
-        design[..., 1] = np.stack([sine, cosine, -(rate**2) * sine], -1)
-        versine = (times * np.sinc(rate * times / (2 * np.pi))) ** 2 / 2
-        design[..., 2] = np.stack([versine, sine, cosine], -1)
-        return design
+    def design(self, times: Doubles, count: int, setting: float, design: Doubles) -> None:
+        for k in range(count):
+            angle, at = setting * times[k], 9 * k
+            sine, cosine, half = sin(angle) / setting, cos(angle), sin(angle / 2) / setting
+            design[at], design[at + 1], design[at + 2] = 1.0, sine, 2 * half * half
+            design[at + 3], design[at + 4], design[at + 5] = 0.0, cosine, sine
+            design[at + 6], design[at + 7], design[at + 8] = 0.0, -setting * setting * sine, cosine
 
 
-@dataclass(frozen=True)
-class Functions:
+class Functions(Basis):
     """The user's functions of the seconds since a track began; the setting is the track's age."""
 
-    functions: Sequence[Function]
-
-    def __post_init__(self) -> None:
+    def __init__(self, functions: Sequence[Function]) -> None:
+        super().__init__(len(functions))
+        self._functions: Sequence[Function] = functions
         try:
-            with np.errstate(all="ignore"):
-                self._values(np.ones((2, 3)))
+            self._values(np.ones(6))
         except (TypeError, ValueError) as error:
             raise InputError(f"a basis must map arrays of seconds to numbers: {error}") from error
 
-    @property
-    def size(self) -> int:
-        return len(self.functions)
-
-    def design(self, times: Floats, setting: Floats) -> Floats:
-        step = 1e-3
-        before, now, after = (self._values(times + setting[:, None] + s) for s in (-step, 0, step))
-        slope, curvature = (after - before) / (2 * step), (after - 2 * now + before) / step**2
-        return np.stack([now, slope, curvature], -2)
+    def design(self, times: Doubles, count: int, setting: float, design: Doubles) -> None:
+        ages = np.array([times[k] + setting for k in range(count)])
+        before, now, after = self._values(np.add.outer([-_STEP, 0, _STEP], ages))
+        slope, curvature = (after - before) / (2 * _STEP), (after - 2 * now + before) / _STEP**2
+        for index, value in enumerate(np.stack([now, slope, curvature], 1).ravel().tolist()):
+            design[index] = value
 
     def _values(self, times: Floats) -> Floats:
-        return np.stack([np.full(times.shape, f(times), float) for f in self.functions], -1)
+        with np.errstate(all="ignore"):
+            return np.stack([np.full(times.shape, f(times), float) for f in self._functions], -1)

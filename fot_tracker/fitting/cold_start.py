@@ -1,221 +1,338 @@
-"""Finds a target with no initial state, and knows when the data cannot place it yet.
-
-A straight line is fitted from several starts. The best one is the *seed* from which the
-real fit begins. If another explains the data as well from somewhere else, there is no seed.
-"""
+# cython: language_level=3
+"""Places a target with no earlier fit to start from: a straight line, fitted robustly."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from math import cos, fabs, inf, isfinite, pi, sin, sqrt
 
-import numpy as np
-
-from fot_tracker.arrays import Flags, Floats, Ints
-from fot_tracker.fitting.ambiguity import DECISIVE, contested, observable, seen_by_one_observer
 from fot_tracker.fitting.bases import Polynomial
-from fot_tracker.fitting.least_squares import (
-    MEDIAN_CHI_SQUARED,
-    Problem,
-    Solution,
-    discount,
-    excess_noise,
-    median,
-    solve,
-)
-from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import diagonal, invert_covariance, sandwich
-from fot_tracker.fitting.observations import (
-    ANCHOR,
-    KIND,
-    PROJECTION,
-    VALUE,
-    WEIGHT,
-)
-from fot_tracker.measurements import BEARING, RANGE
+from fot_tracker.fitting.constraints import Limits
+from fot_tracker.fitting.curve import Curve
+from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.knot import Knot, has_one_observer
+from fot_tracker.fitting.least_squares import LeastSquares, discount, excess_noise, median
+from fot_tracker.fitting.linear_algebra import add_scaled, assign, dot, factorise, fill, solve
+from fot_tracker.fitting.mirror import Mirror, only_ranges
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.space import Space, Vector
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE, Z
+from fot_tracker.parameters.sections import Start
 
+_DECISIVE = 20.0
+"""A difference in chi-squared that settles which of two explanations is true."""
+_RING = 6
+_MOST_FIXES = 10
+"""That a first line is chosen from."""
 _RANGE_KNOWN = 0.1
-"""One observer's target is placed once its position is known to this share of its range."""
-_USUAL_STAMPS = 12
-_OVERRATED = 0.02
-"""Residuals of this share of the believed variance show that it is too large."""
-_SPIKE = 0.95
-"""A stamp that causes this share of a line's misfit is left out at first."""
-_RING = np.array(
-    [[np.cos(a), np.sin(a), 0.5 * (-1) ** i] for i, a in enumerate(np.arange(6) + 0.3)]
-)
+"""One observer's angles place a target once they give its range to this share."""
 
 
-@dataclass(frozen=True)
-class Seeds:
-    """A straight line for each of T windows."""
+class Seed:
+    """A line through some knots."""
 
-    found: Flags
-    state: Floats
-    """(T, 2, d): position and velocity at the window's first stamp."""
-    covariance: Floats
-    """(T, 2d, 2d)."""
-    variance: Floats
-    """(T, d): of the position, as a single stamp gives it."""
-    residual: Floats
-    """(T, K, R)."""
-    leverage: Floats
-    trust: Floats
-    """The share of its weight that the robust loss left each row."""
+    def __init__(self, line: Curve, excess: float, cost: float) -> None:
+        self.line: Curve = line
+        self.excess: float = excess
+        """How much further than believed the readings lie from it, in variance."""
+        self.cost: float = cost
+        self.found: bool = False
+        """Whether the readings leave the target no other place."""
+        self.known: int = 0
+        """How many of position and velocity the user gave."""
 
-    def of(self, chosen: Flags) -> Seeds:
-        return Seeds(*(array[chosen] for array in vars(self).values()))
+    def state_at(self, stamp: int, state: Gaussian) -> None:
+        self.line.state_at(stamp, state)
+        for i in range(state.size * state.size):
+            state.covariance[i] *= self.excess
 
-
-def find_seeds(
-    times: Floats, rows: Floats, precision: Floats, height: float, limits: Limits, gate: float
-) -> Seeds:
-    """Seeds for windows of rows (T, K, R, ROW_WIDTH), at times (T, K) from their first stamps."""
-    count, axes = len(rows), len(limits.free)
-    span = np.where(times.max(1) > 0, times.max(1), 1.0)
-    flat = rows.reshape(count, -1, rows.shape[-1])
-    centre, size = _scene(flat, height, axes)
-    linear = not flat[..., KIND].any()
-    places = centre[:, None] if linear else _starts(flat, centre, size, height)
-    if limits.active and not linear:  # A start on a bound may never leave it, so reflect it.
-        at_rest = places[:, :, None] * np.eye(3)[:, :1]
-        places = limits.enforce(2 * limits.enforce(at_rest) - at_rest)[:, :, 0]
-    tries = places.shape[1]
-
-    def each(array: Floats) -> Floats:
-        return array.repeat(tries, axis=0)
-
-    # The prior says only that the target is in the scene, and has not crossed it yet.
-    # A lone observer's own path says nothing of the scene's size.
-    alone = seen_by_one_observer(flat)
-    reach = np.where(alone[:, None], 1e4, [100.0, 100.0 if linear else 1.0])
-    prior = 1 / (reach * size[:, None]) ** 2
-    used = rows[..., WEIGHT].max(-1) > 0
-    design = Polynomial(1).design(times, span)
-    problem = Problem(each(design), each(rows), height, limits, each(used), each(prior))
-    start = np.zeros((count * tries, 2, axes))
-    start[:, 0] = places.reshape(-1, axes)
-    weight = each(precision.reshape(count, -1))
-    lines = _robust_lines(problem, weight, start, gate, 1 if linear else 8)
-
-    squared = (weight * lines.residual**2).reshape(count, tries, -1)
-    scale = excess_noise(squared, (weight > 0).reshape(squared.shape)).min(1)
-    cost = np.minimum(squared / scale[:, None, None], gate**2).sum(-1)
-    best = np.arange(count) * tries + np.nan_to_num(cost, nan=np.inf).argmin(1)
-
-    # The middle of the window is where the position is best known.
-    middle = (
-        lines.coefficients[:, 0] + lines.coefficients[:, 1] * each(times.max(1) / span)[:, None] / 2
-    )
-    to_middle = np.kron(np.c_[np.ones(count), times.max(1) / span / 2][:, None], np.eye(axes)[None])
-    covariance = lines.inverse[best] * scale[:, None, None]
-    spread = sandwich(to_middle, covariance)
-    leverage = (lines.spread * lines.weight)[best]
-    found = diagonal(spread)[:, :2].sum(1) < (30 * size) ** 2
-    if not linear:
-        close = cost < cost.min(1, keepdims=True) + DECISIVE
-        rivals = middle.reshape(count, tries, axes)
-        found &= observable(flat, limits) & ~contested(flat, rivals, middle[best], spread, close)
-    variance = diagonal(spread / scale[:, None, None]) * used.sum(1, keepdims=True)
-    if alone.any():
-        found &= ~alone | _range_is_known(flat, middle[best], spread)
-        variance[alone] = _crosswise(spread / scale[:, None, None], used.sum(1))[alone, None]
-    unit = np.c_[np.ones(count), 1 / span].repeat(axes, axis=1)
-    state = (lines.coefficients[best].reshape(count, -1) * unit).reshape(count, 2, axes)
-    return Seeds(
-        found & np.isfinite(state).all((1, 2)) & np.isfinite(covariance).all((1, 2)),
-        state,
-        covariance * unit[:, None] * unit[..., None],
-        variance + 1e-30,
-        lines.residual[best].reshape(precision.shape),
-        leverage.reshape(precision.shape),
-        (lines.weight / (weight + 1e-300))[best].reshape(precision.shape),
-    )
+    def in_world(self, space: Space) -> list[list[float]]:
+        """The position, velocity and acceleration at its first stamp."""
+        state, vector, found = Gaussian(space.axes), Vector(0.0, 0.0, 0.0), []
+        self.line.mean_at(self.line.zero, state.mean)
+        for order in range(3):
+            space.lift(state.mean, order, vector)
+            found.append([vector.x, vector.y, vector.z])
+        return found
 
 
-def _range_is_known(rows: Floats, position: Floats, spread: Floats) -> Flags:
-    arms = position[:, None, :2] - rows[..., ANCHOR][..., :2]
-    nearest = (arms**2).sum(2).min(1, initial=np.inf, where=rows[..., WEIGHT] > 0)
-    return diagonal(spread)[:, :2].sum(1) < _RANGE_KNOWN**2 * nearest
+class ColdStart(Storage):
+    def __init__(self, space: Space, limits: Limits, gate: float) -> None:
+        self._space: Space = space
+        self._limits: Limits = limits
+        self._gate: float = gate
+        self._problem: LeastSquares = LeastSquares(space, Polynomial(2))
+        self._state: Gaussian = Gaussian(space.axes)
+        self._other: Gaussian = Gaussian(space.axes)
+        self._centre: Vector = Vector(0.0, 0.0, 0.0)
+        self._size: float = 1.0
+        """Of the region that holds sensors and target."""
+        self._middle: int = 0
+        """The stamp at which the line is best known."""
 
+    def find(self, knots: list[Knot], start: Start | None) -> Seed:
+        """The best line. It sets the readings' trust."""
+        first: Knot = knots[0]
+        last: Knot = knots[len(knots) - 1]
+        seed: Seed
+        self._middle = first.stamp + (last.stamp - first.stamp) // 2
+        self._problem.pose(knots, first.stamp, last.since(first.stamp) or 1.0)
+        fixes, places = self._fixes(knots)
+        self._survey(places)
+        if start is not None:
+            seed = self._from_known(start)
+        elif fixes and (2 * len(fixes) >= min(len(knots), _MOST_FIXES)):
+            self._through_fixes(fixes, places)
+            seed = self._refine(False)
+            seed.found = True
+        else:
+            seed = self._search(knots, places)
+        self._problem.curve.assign(seed.line)
+        self._problem.evaluate()
+        self._weigh(seed.excess)
+        seed.found = seed.found and isfinite(seed.cost)
+        return seed
 
-def _crosswise(spread: Floats, stamps: Ints) -> Floats:
-    """One stamp's variance across the line of sight, and far less if it took many to find a range.
+    def _fixes(self, knots: list[Knot]) -> tuple[list[Knot], list[Vector]]:
+        knot: Knot
+        detection: Detection
+        fixes, places = [], []
+        for knot in knots:
+            for detection in knot.detections:
+                if detection.is_fix():
+                    place = Vector(0.0, 0.0, 0.0)
+                    detection.locate(self._space.origin.z, place)
+                    fixes.append(knot)
+                    places.append(place)
+        return fixes, places
 
-    It sets the first roughness, which must let the fit average over a whole turn of the observer.
-    """
-    across = stamps / diagonal(invert_covariance(spread))[:, :2].sum(1)
-    return across * np.minimum(_USUAL_STAMPS / stamps, 1) ** 4
+    def _survey(self, places: list[Vector]) -> None:
+        """Draw the line faintly to the scene, which it has not crossed yet."""
+        reading: Reading
+        point: Vector
+        problem, axes, centre = self._problem, self._space.axes, self._centre
+        points, ranges, noise = list(places), [], 0.0
+        for reading in problem.readings:
+            if reading.quantity > Z:
+                points.append(reading.point)
+            if reading.quantity == RANGE:
+                ranges.append(reading.value)
+            if reading.quantity <= RANGE:
+                noise = max(noise, sqrt(reading.variance()))
+        centre.put(0.0, 0.0, self._space.origin.z)
+        for point in points:
+            centre.x += point.x / len(points)
+            centre.y += point.y / len(points)
+        size = max(median(ranges), noise)
+        for point in points:
+            size = max(size, point.distance(centre))
+        self._size = size = size if size else 1.0
+        far = 1e4 if has_one_observer(self._problem.knots) else 100.0
+        for axis in range(axes):
+            problem.centre[axis] = self._space.coordinate(axis, centre)
+            problem.centre[axes + axis] = 0.0
+            problem.firmness[axis] = 1 / (far * far * size * size)
+            slow = far == 100.0 and not places
+            problem.firmness[axes + axis] = 1 / (size * size) if slow else problem.firmness[axis]
 
+    def _from_known(self, start: Start) -> Seed:
+        problem, space, axes = self._problem, self._space, self._space.axes
+        position, velocity = (*start.position, float("nan")), (*start.velocity, 0.0, 0.0, 0.0)
+        firm = 1e8 / (self._size * self._size)
+        for axis in range(axes):
+            problem.centre[axis] = space.coordinate(
+                axis, Vector(position[0], position[1], position[2])
+            )
+            problem.firmness[axis] = firm if axis < len(start.position) else problem.firmness[axis]
+            speed = space.along(axis, velocity[0], velocity[1], velocity[2])
+            problem.centre[axes + axis] = speed * problem.curve.setting
+            if axis < len(start.velocity):
+                problem.firmness[axes + axis] = firm
+        assign(problem.curve.coefficients, problem.centre, 2 * axes)
+        seed = self._refine(False)
+        seed.found, seed.known = True, 2 if start.velocity else 1
+        return seed
 
-def _robust_lines(
-    problem: Problem, weight: Floats, start: Floats, gate: float, iterations: int
-) -> Solution:
-    """Least squares, then least absolute values to expose outliers, then the robust loss."""
-    lines = solve(problem, weight, start, 2 * iterations)
-    # A spike among the first stamps makes the noise seem so large that nothing is an outlier.
-    enough = (weight > 0).sum(1) >= 2.5 * start[0].size
-    if (spikes := _spikes(lines, problem.rows.shape[2]) & enough[:, None]).any():
-        lines = solve(problem, weight * ~spikes, lines.coefficients, iterations, start)
-    typical = median(weight * lines.residual**2, weight > 0) / MEDIAN_CHI_SQUARED
-    sharper = np.where(enough & (typical < _OVERRATED), 0.1 / (typical + 1e-6), 1)
-    weight, given = weight * np.maximum(sharper, 1)[:, None], weight
-    squared = weight * lines.residual**2
-    if not np.isfinite(gate) or not (squared > gate**2).any():
-        return lines
-    suspect = (squared > gate**2).any(1, keepdims=True)
-    for _ in range(8):
-        softened = weight / np.where(suspect, np.sqrt(np.maximum(squared, 1)), 1)
-        lines = solve(problem, softened, lines.coefficients, min(iterations, 2), start)
-        squared = weight * lines.residual**2
-    for _ in range(2):
-        kept = discount(squared / excess_noise(squared, weight > 0)[:, None], gate)
-        kept = np.where(suspect, np.maximum(kept, 1e-9), 1)
-        lines = solve(problem, given * kept, lines.coefficients, iterations, start)
-        squared = weight * lines.residual**2
-    return lines
+    def _through_fixes(self, fixes: list[Knot], places: list[Vector]) -> None:
+        """Start from the line through two of the fixes that the others lie closest to."""
+        one: Knot
+        other: Knot
+        third: Knot
+        a: Vector
+        b: Vector
+        space, curve, count = self._space, self._problem.curve, min(len(fixes), _MOST_FIXES)
+        fill(curve.coefficients, curve.size, 0.0)
+        for axis in range(space.axes):
+            curve.coefficients[axis] = space.coordinate(axis, places[0])
+        least, guess = inf, Vector(0.0, 0.0, 0.0)
+        for i in range(count):
+            for j in range(i):
+                one, other, a, b = fixes[j], fixes[i], places[j], places[i]
+                span, total = other.since(one.stamp), 0.0
+                if not span:
+                    continue
+                for k in range(count):
+                    third = fixes[k]
+                    share = third.since(one.stamp) / span
+                    guess.put(a.x + share * (b.x - a.x), a.y + share * (b.y - a.y), inf)
+                    total += sqrt(guess.distance(places[k])) if k != i and k != j else 0.0
+                if total < least:
+                    least = total
+                    for axis in range(space.axes):
+                        rate = (space.coordinate(axis, b) - space.coordinate(axis, a)) / span
+                        place = space.coordinate(axis, a) - rate * one.since(curve.zero)
+                        curve.coefficients[axis] = place
+                        curve.coefficients[space.axes + axis] = rate * curve.setting
 
+    def _search(self, knots: list[Knot], places: list[Vector]) -> Seed:
+        """From many starts. The best line is found if no other fits as well."""
+        seed: Seed
+        best: Seed
+        start: Vector
+        space, curve, seeds = self._space, self._problem.curve, []
+        for start in [*places[:1], *self._starts()]:
+            fill(curve.coefficients, curve.size, 0.0)
+            for axis in range(space.axes):
+                curve.coefficients[axis] = space.coordinate(axis, start)
+            self._limits.reflect(curve.coefficients)
+            seeds.append(self._refine(True))
+        excess, best = inf, seeds[0]
+        for seed in seeds:
+            excess = min(excess, seed.excess)
+        for seed in seeds:
+            seed.excess = excess
+            seed.cost = self._judge(seed, excess)
+            best = seed if seed.cost < best.cost or not isfinite(best.cost) else best
+        mirror = Mirror(space, knots) if only_ranges(knots) else None
+        best.found = (bool(places) or self._is_observable(best)) and not self._is_contested(
+            best, seeds, mirror
+        )
+        return best
 
-def _spikes(lines: Solution, width: int) -> Flags:
-    """The rows of a stamp that causes nearly all of the misfit."""
-    relief = lines.weight * lines.residual**2 / np.maximum(1 - lines.spread * lines.weight, 1e-9)
-    relief = relief.reshape(len(relief), -1, width).sum(2)
-    worst = relief >= relief.max(1, keepdims=True)
-    return (worst & (relief > _SPIKE * lines.cost[:, None])).repeat(width, axis=1)
+    def _starts(self) -> list[Vector]:
+        """The middle, a ring around it, and points along the newest bearing."""
+        reading: Reading
+        x, y, z, size = self._centre.x, self._centre.y, self._centre.z, self._size
+        starts = [Vector(x + size / 100, y + size / 170, z - size / 100)]
+        for step in range(_RING):
+            angle, rise = 2 * pi * (step + 0.3) / _RING, size * (step % 3 - 1) * 0.8
+            starts.append(Vector(x + size * cos(angle), y + size * sin(angle), z + rise))
+        if self._space.axes == 1:
+            starts += [Vector(x, y, z + 3 * size), Vector(x, y, z - 3 * size)]
+        for reading in reversed(self._problem.readings):
+            if reading.quantity == BEARING:
+                x, y, ahead, left = (
+                    reading.point.x,
+                    reading.point.y,
+                    cos(reading.value),
+                    sin(reading.value),
+                )
+                for reach in (0.3 * size, size, 3 * size, 30 * size):
+                    starts.append(Vector(x + reach * ahead, y + reach * left, z))
+                break
+        return starts
 
+    def _refine(self, rough: bool) -> Seed:
+        """From a rough start: least squares, and least absolute values. Then the robust loss."""
+        reading: Reading
+        problem, count = self._problem, len(self._problem.readings)
+        robust = isfinite(self._gate) and 2 * count >= 5 * problem.curve.size
+        for step in range((6 if robust else 1) if rough or not robust else 0):
+            for r in range(count):
+                reading = problem.readings[r]
+                softened = sqrt(max(self._squared(r), 1.0)) if step else 1.0
+                problem.weights[r] = 1 / (reading.variance() * softened)
+            problem.solve(2 if step else 16)
+        problem.evaluate()
+        for _ in range(2 if robust else 0):
+            self._weigh(self._excess())
+            problem.solve(8)
+        line = Curve(problem.curve.basis, self._space.axes)
+        line.assign(problem.curve)
+        return Seed(line, self._excess(), problem.cost)
 
-def _scene(rows: Floats, height: float, axes: int) -> tuple[Floats, Floats]:
-    """The middle (T, d) and the size (T,) of the region that holds sensors and target."""
-    projected = (rows[..., KIND] == PROJECTION) & (rows[..., WEIGHT] > 0)
-    remote = rows[..., KIND] != PROJECTION
-    anchor, value = rows[..., ANCHOR][..., :axes], rows[..., VALUE]
-    sensors = (anchor * remote[..., None]).sum(1) / np.maximum(remote.sum(1), 1)[:, None]
-    if axes == 3:
-        sensors[~remote.any(1), 2] = height
-    direction = anchor * projected[..., None]
-    offset = value - (direction @ sensors[..., None])[..., 0]
-    normal = direction.swapaxes(1, 2) @ direction + 1e-12 * np.eye(axes)
-    centre = sensors + np.linalg.solve(normal, direction.swapaxes(1, 2) @ offset[..., None])[..., 0]
-    size = np.max(
-        [
-            np.abs(value - (anchor @ centre[..., None])[..., 0]).max(1, initial=0, where=projected),
-            np.linalg.norm(anchor - centre[:, None], axis=-1).max(1, initial=0, where=remote),
-            median(value, rows[..., KIND] == RANGE),
-            # Even a single point has the size of its noise.
-            (rows[..., WEIGHT] + 1e-300).min(1, initial=np.inf, where=projected) ** -0.5,
-        ],
-        axis=0,
-    )
-    return centre, np.where(size > 0, size, 1.0)
+    def _squared(self, r: int) -> float:
+        reading: Reading = self._problem.readings[r]
+        return self._problem.residuals[r] * self._problem.residuals[r] / reading.variance()
 
+    def _squared_by_detection(self) -> list[float]:
+        """The readings of a round position share one value, which no turn of the axes changes."""
+        knot: Knot
+        detection: Detection
+        squared, r = [self._squared(each) for each in range(len(self._problem.readings))], 0
+        for knot in self._problem.knots:
+            for detection in knot.detections:
+                if detection.round:
+                    squared[r] = squared[r + 1] = (squared[r] + squared[r + 1]) / 2
+                r += len(detection.readings)
+        return squared
 
-def _starts(rows: Floats, centre: Floats, size: Floats, height: float) -> Floats:
-    """(T, S, d): the middle, a ring around it, and points along the newest bearing."""
-    count, axes = centre.shape
-    places = [centre[:, None] + size[:, None, None] * np.r_[0.01 * _RING[:1], _RING][:, :axes]]
-    sighted = rows[..., KIND] == BEARING
-    if sighted.any():
-        ray = rows[np.arange(count), rows.shape[1] - 1 - sighted[:, ::-1].argmax(1)]
-        ahead = np.c_[np.cos(ray[:, VALUE]), np.sin(ray[:, VALUE]), np.zeros(count)]
-        reach = size[:, None, None] * np.array([0.3, 1.0, 3.0, 30.0])[:, None]
-        places.append((ray[:, None, ANCHOR] + reach * ahead[:, None])[..., :axes])
-    return np.concatenate(places, axis=1)
+    def _excess(self) -> float:
+        count = len(self._problem.readings)
+        spare = max(count - self._problem.curve.size, 1)
+        return excess_noise([value * count / spare for value in self._squared_by_detection()])
+
+    def _weigh(self, excess: float) -> None:
+        reading: Reading
+        problem, squared = self._problem, self._squared_by_detection()
+        for r in range(len(squared)):
+            reading = problem.readings[r]
+            reading.trust = discount(squared[r] / excess, self._gate)
+            problem.weights[r] = max(reading.trust, 1e-12) / reading.variance()
+
+    def _judge(self, seed: Seed, excess: float) -> float:
+        """Chi-squared, in which a spike and a broken bound each count only so much."""
+        problem, state, total = self._problem, self._state, 0.0
+        problem.curve.assign(seed.line)
+        problem.evaluate()
+        for r in range(len(problem.readings)):
+            total += min(self._squared(r) / excess, self._gate * self._gate)
+        seed.state_at(self._middle, state)
+        if self._limits.is_broken_by(state):
+            total += 2 * _DECISIVE
+        if state.axes == 3:  # Of two heights that fit alike, the one nearer to world.height.
+            total += fabs(state.mean[2]) / (fabs(state.mean[2]) + self._size) * _DECISIVE / 2
+        return total
+
+    def _is_observable(self, seed: Seed) -> bool:
+        """Ranges alone, or angles alone, must come from several places and leave a small error."""
+        reading: Reading
+        first: Reading = self._problem.readings[0]
+        state, here, axes = self._state, self._centre, self._space.axes
+        seed.line.state_at(self._middle, state)
+        self._space.lift(state.mean, 0, here)
+        count, baseline, nearest, quantities = 0, 0.0, inf, set()
+        for reading in self._problem.readings:
+            count += reading.quantity != RANGE_RATE
+            quantities.add(reading.quantity)
+            baseline = max(baseline, reading.point.distance(first.point))
+            nearest = min(nearest, reading.point.distance(here))
+        if axes == 1:
+            return count > 0
+        crossed = baseline > 0 or {RANGE, BEARING} <= quantities
+        needed = axes if len(self._problem.knots) == 1 else axes + 2
+        reach = _RANGE_KNOWN * nearest if has_one_observer(self._problem.knots) else self._size
+        error = (state.covariance[0] + state.covariance[state.size + 1]) * seed.excess
+        return crossed and count >= needed and error < reach * reach
+
+    def _is_contested(self, best: Seed, seeds: list[Seed], mirror: Mirror | None) -> bool:
+        """Whether a rival that fits as well lies far from both the best line and its image."""
+        seed: Seed
+        state, rival, axes = self._state, self._other, self._space.axes
+        best.line.state_at(self._middle, state)
+        for i in range(axes):
+            for j in range(axes):
+                rival.covariance[i * axes + j] = state.covariance[i * state.size + j] * best.excess
+        factorise(rival.covariance, axes)
+        gap: Doubles = state.covariance
+        for seed in seeds:
+            if seed.cost < best.cost + _DECISIVE:
+                seed.line.mean_at(self._middle, rival.mean)
+                if mirror is not None and mirror.side(rival.mean) * mirror.side(state.mean) < 0:
+                    mirror.reflect(rival.mean)
+                add_scaled(rival.mean, state.mean, -1.0, axes)
+                assign(gap, rival.mean, axes)
+                solve(rival.covariance, axes, gap, 1)
+                if dot(gap, rival.mean, axes) > 2 * _DECISIVE:
+                    return True
+        return False

@@ -1,208 +1,290 @@
-"""Fits a basis to the rows of many windows at once (the paper's equations 4 and 12 to 16)."""
+# cython: language_level=3
+"""Fits a curve to the readings of a window (the paper's equations 4, 5 and 12 to 16)."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from math import fabs, pow
 
-import numpy as np
+from fot_tracker.fitting.bases import Basis
+from fot_tracker.fitting.constraints import Limits
+from fot_tracker.fitting.curve import Curve
+from fot_tracker.fitting.knot import Knot, count_readings
+from fot_tracker.fitting.linear_algebra import (
+    add_congruent,
+    add_outer,
+    add_scaled,
+    assign,
+    factorise,
+    fill,
+    invert,
+    multiply,
+    quadratic,
+    solve,
+)
+from fot_tracker.fitting.observations import Observer, Reading
+from fot_tracker.fitting.space import Space
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.measurements import Z
 
-from fot_tracker.arrays import Flags, Floats
-from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import diagonal, invert
-from fot_tracker.fitting.observations import KIND, observe
-
-MEDIAN_CHI_SQUARED = 0.455
 _STIFFNESS = 1e6
 """How much harder a limit pulls than all the data together."""
-_TIGHTENING = (*np.geomspace(1e-7, 1, 15), 1.0)
-"""Shares of that stiffness, one for each Newton step."""
+_TIGHTENINGS = 16
 _RIDGE = 1e-11
 _CONVERGED = 1e-6
+_MEDIAN_CHI_SQUARED = 0.455
 
 
-@dataclass(frozen=True)
-class Problem:
-    """T windows of K stamps with R rows each."""
+class LeastSquares(Storage):
+    """`pose` a window, set the weights and the curve to start from, and `solve`."""
 
-    design: Floats
-    """(T, K, 3, m), from a basis."""
-    rows: Floats
-    """(T, K, R, ROW_WIDTH)."""
-    height: float
-    limits: Limits
-    bound: Flags
-    """(T, K): the stamps at which the limits apply."""
-    prior: Floats
-    """(T, m): how firmly each coefficient is drawn to its value at the start."""
+    def __init__(self, space: Space, basis: Basis) -> None:
+        self.curve: Curve = Curve(basis, space.axes)
+        self.observer: Observer = Observer(space)
+        self.limits: Limits | None = None
+        self.limited: int = 0
+        """At how many of the first knots the limits apply."""
+        size = self.curve.size
+        self.centre: Doubles = self.doubles(size)
+        self.firmness: Doubles = self.doubles(size)
+        """How firmly each coefficient is drawn to the centre."""
+        self.cost: float = 0.0
+        self.knots: list[Knot] = []
+        self.readings: list[Reading] = []
+        self.linear: bool = True
 
+        self._capacity: int = 0
+        self.times: Doubles = self.doubles(0)
+        self.design: Doubles = self.doubles(0)
+        self.weights: Doubles = self.doubles(0)
+        self.residuals: Doubles = self.doubles(0)
+        self.slopes: Doubles = self.doubles(0)
+        """For each reading, its derivatives by the coefficients."""
+        self._state: Doubles = self.doubles(3 * space.axes)
+        self._row: Doubles = self.doubles(size)
+        self._best: Doubles = self.doubles(size)
+        self._pull: Doubles = self.doubles(size)
+        self._step: Doubles = self.doubles(size)
+        self._left: Doubles = self.doubles(size)
+        self._normal: Doubles = self.doubles(size * size)
+        self._factor: Doubles = self.doubles(size * size)
+        self._stiffness: Doubles = self.doubles(3)
 
-@dataclass(frozen=True)
-class Solution:
-    """Arrays by row have K·R columns."""
+    def pose(self, knots: list[Knot], zero: int, setting: float) -> None:
+        """All weights are 1, and nothing is drawn to the centre."""
+        knot: Knot
+        reading: Reading
+        self._reserve(max(count_readings(knots), len(knots)))
+        self.knots, self.readings, self.linear = knots, [], True
+        self.curve.zero = zero
+        for k in range(len(knots)):
+            knot = knots[k]
+            self.times[k] = knot.since(zero)
+            self.readings.extend(knot.readings)
+        for reading in self.readings:
+            self.linear = self.linear and reading.quantity <= Z
+        fill(self.weights, len(self.readings), 1.0)
+        fill(self.firmness, self.curve.size, 0.0)
+        self.set(setting)
 
-    coefficients: Floats
-    """(T, m, d)."""
-    residual: Floats
-    weight: Floats
-    slope: Floats
-    """(T, K·R, m·d): the derivative of each row by the coefficients."""
-    inverse: Floats
-    """(T, m·d, m·d): of the normal equations' matrix."""
+    def set(self, setting: float) -> None:
+        self.curve.setting = setting
+        self.curve.basis.design(self.times, len(self.knots), setting, self.design)
 
-    @property
-    def cost(self) -> Floats:
-        """Equation 14's sum."""
-        return (self.weight * self.residual**2).sum(1)
+    def solve(self, iterations: int) -> None:
+        """Gauss-Newton, shortening any step that would raise the cost."""
+        size, coefficients = self.curve.size, self.curve.coefficients
+        self.evaluate()
+        self._form_normal_equations()
+        if self.limits is not None:
+            self._find_stiffness()
+        least, stride = self._total_cost(), 1.0
+        for _ in range(iterations):
+            assign(self._best, coefficients, size)
+            self._find_step()
+            gain = quadratic(self._normal, size, self._step, size) * stride * stride
+            add_scaled(coefficients, self._step, stride, size)
+            self.evaluate()
+            if self.linear and self.limits is None:
+                break
+            cost = self._total_cost()
+            if cost <= least:
+                least, stride = cost, min(2 * stride, 1.0)
+                self._form_normal_equations()
+            else:
+                assign(coefficients, self._best, size)
+                self.evaluate()
+                stride /= 4
+            if not gain > _CONVERGED * least + 1e-20:
+                break
+        self.cost = self._total_cost()
+        assign(self._factor, self._normal, size * size)
+        factorise(self._factor, size)
+        invert(self._factor, size, self.curve.covariance)
 
-    @property
-    def spread(self) -> Floats:
-        """The variance of each row's fitted value."""
-        return ((self.slope @ self.inverse) * self.slope).sum(-1)
+    def evaluate(self) -> None:
+        """The residuals and slopes at the curve."""
+        knot: Knot
+        reading: Reading
+        axes, functions, slope = self.curve.axes, self.curve.basis.size, self.observer.slope
+        r, at = 0, 0
+        for k in range(len(self.knots)):
+            knot = self.knots[k]
+            self.curve.combine(self.design, k, self._state)
+            self.observer.look_at(self._state)
+            for reading in knot.readings:
+                self.residuals[r] = self.observer.residual(reading)
+                r += 1
+                for f in range(3 * k * functions, (3 * k + 1) * functions):
+                    value, rate = self.design[f], self.design[f + functions]
+                    for axis in range(axes):
+                        self.slopes[at] = value * slope[axis] + rate * slope[axes + axis]
+                        at += 1
 
-    def surprise(self, precision: Floats) -> Floats:
-        """Each row's squared and standardised residual from the fit to all the other rows."""
-        spread = self.spread
-        left = np.maximum(1 - spread * self.weight, 1e-12)
-        return precision * self.residual**2 / (left * (left + spread * precision))
+    def surprise(self, r: int, variance: float) -> float:
+        """A reading's squared and standardised residual from the fit to all the others."""
+        size = self.curve.size
+        self._take_row(r)
+        spread = quadratic(self.curve.covariance, size, self._row, size)
+        left = max(1 - spread * self.weights[r], 1e-12)
+        return self.residuals[r] * self.residuals[r] / (left * (left * variance + spread))
 
-    def covariance(self, precision: Floats) -> Floats:
-        """Of the coefficients, if the rows' true precision is not the weight that they got."""
-        surplus = self.weight * (self.weight / (precision + 1e-300) - 1)
-        middle = (self.slope * surplus[..., None]).swapaxes(1, 2) @ self.slope
-        return self.inverse + self.inverse @ middle @ self.inverse
+    def use_true_variances(self) -> None:
+        """Correct the covariance for weights that are not 1 / the readings' variances."""
+        reading: Reading
+        size, covariance = self.curve.size, self.curve.covariance
+        fill(self._normal, size * size, 0.0)
+        for r in range(len(self.readings)):
+            reading = self.readings[r]
+            self._take_row(r)
+            share = self.weights[r] * self.weights[r] * reading.variance()
+            add_outer(self._normal, self._row, self._row, share, size)
+        for i in range(size):
+            self._normal[i * size + i] += self.firmness[i]
+        multiply(self._normal, covariance, size, self._factor)
+        assign(self._normal, covariance, size * size)
+        fill(covariance, size * size, 0.0)
+        add_congruent(covariance, self._normal, self._factor, 1.0, size)
 
+    def _reserve(self, count: int) -> None:
+        if count > self._capacity:
+            self._capacity = count = 2 * count
+            self.times, self.weights = self.doubles(count), self.doubles(count)
+            self.residuals = self.doubles(count)
+            self.design = self.doubles(3 * count * self.curve.basis.size)
+            self.slopes = self.doubles(count * self.curve.size)
 
-def solve(
-    problem: Problem, weight: Floats, start: Floats, iterations: int, centre: Floats | None = None
-) -> Solution:
-    """Gauss-Newton from `start` (T, m, d), shortening any step that would raise the cost.
+    def _take_row(self, r: int) -> None:
+        for i in range(self.curve.size):
+            self._row[i] = self.slopes[r * self.curve.size + i]
 
-    The prior is about `centre`, by default the start. A linear problem takes one step.
-    """
-    count, _, axes = start.shape
-    centre = start if centre is None else centre
-    prior = problem.prior.repeat(axes, axis=1)
-    linear = not (problem.limits.active or problem.rows[..., KIND].any())
-    residual, slope = _linearise(problem, start)
-    stiffness = _stiffness(problem, weight, slope)
+    def _form_normal_equations(self) -> None:
+        size = self.curve.size
+        fill(self._normal, size * size, 0.0)
+        fill(self._pull, size, 0.0)
+        for r in range(len(self.readings)):
+            self._take_row(r)
+            add_outer(self._normal, self._row, self._row, self.weights[r], size)
+            add_scaled(self._pull, self._row, self.weights[r] * self.residuals[r], size)
+        for i in range(size):
+            self._normal[i * size + i] += self.firmness[i] + _RIDGE * self._normal[i * size + i]
+            self._pull[i] += self.firmness[i] * (self.centre[i] - self.curve.coefficients[i])
 
-    def cost(coefficients: Floats, residual: Floats) -> Floats:
-        drift = (coefficients - centre).reshape(count, -1)
-        total = (weight * residual**2).sum(1) + (prior * drift**2).sum(1)
-        if problem.limits.active:
-            total += (_penalty(problem, coefficients, stiffness)[0] ** 2).sum((1, 2))
+    def _total_cost(self) -> float:
+        """Equation 14's sum, with the pull to the centre and the penalty for broken limits."""
+        total = 0.0
+        for r in range(len(self.readings)):
+            total += self.weights[r] * self.residuals[r] * self.residuals[r]
+        for i in range(self.curve.size):
+            gap = self.curve.coefficients[i] - self.centre[i]
+            total += self.firmness[i] * gap * gap
+        return total + self._penalise(0.0)
+
+    def _find_step(self) -> None:
+        """The limits are ignored at first, and then tightened by degrees.
+
+        At full stiffness from the start, a step would stop at the first limit that it meets,
+        and not slide along it.
+        """
+        size, coefficients = self.curve.size, self.curve.coefficients
+        fill(self._step, size, 0.0)
+        for tightening in range(_TIGHTENINGS + 1):
+            assign(self._factor, self._normal, size * size)
+            for i in range(size):
+                self._left[i] = self._pull[i]
+                for j in range(size):
+                    self._left[i] -= self._normal[i * size + j] * self._step[j]
+            if tightening:
+                add_scaled(coefficients, self._step, 1.0, size)
+                broken = self._penalise(min(pow(10.0, (tightening - _TIGHTENINGS + 1) / 2.0), 1.0))
+                assign(coefficients, self._best, size)
+                if tightening == 1 and not broken:
+                    return
+            factorise(self._factor, size)
+            solve(self._factor, size, self._left, 1)
+            add_scaled(self._step, self._left, 1.0, size)
+
+    def _find_stiffness(self) -> None:
+        """A weight for each derivative's limits that dwarfs the data in any units."""
+        size, axes, functions = self.curve.size, self.curve.axes, self.curve.basis.size
+        for order in range(3):
+            looseness = 0.0
+            for f in range(functions):
+                data, reach = 1e-30, 0.0
+                for i in range(f * axes, (f + 1) * axes):
+                    data += self._normal[i * size + i]
+                for k in range(self.limited):
+                    reach = max(reach, fabs(self.design[(3 * k + order) * functions + f]))
+                looseness += reach * reach / data
+            self._stiffness[order] = _STIFFNESS / looseness if looseness else 0.0
+
+    def _penalise(self, share: float) -> float:
+        """The penalty for the broken limits. This share of it is added to the step's equations."""
+        limits: Limits | None = self.limits
+        if limits is None:
+            return 0.0
+        total, axes = 0.0, self.curve.axes
+        for k in range(self.limited):
+            self.curve.combine(self.design, k, self._state)
+            for limit in range(limits.count):
+                excess = limits.excess(self._state, limit)
+                order = limit // axes if limit < 2 * axes else limit - 2 * axes + 1
+                total += self._stiffness[order] * excess * excess
+                if excess and share:
+                    bend = excess / limits.length(self._state, order) if limit >= 2 * axes else 0.0
+                    self._press(k, order, limits.normal, excess, bend, share)
         return total
 
-    best, stride = start, np.ones(count)
-    least = stride if linear else cost(start, residual)
-    for _ in range(iterations):
-        weighted = (slope * weight[..., None]).swapaxes(1, 2)
-        normal = weighted @ slope
-        firmness = diagonal(normal)
-        firmness += prior + _RIDGE * firmness + 1e-30
-        pull = (
-            weighted @ residual[..., None] + (prior * (centre - best).reshape(count, -1))[..., None]
-        )
-        if problem.limits.active:
-            step = _step_within_limits(problem, best, normal, pull, stiffness)
-        else:
-            inverse = invert(normal)
-            step = inverse @ pull
-        step *= stride[:, None, None]
-        trial = best + step.reshape(best.shape)
-        if linear:
-            return Solution(trial, residual - (slope @ step)[..., 0], weight, slope, inverse)
-        new_residual, new_slope = _linearise(problem, trial)
-        new_cost = cost(trial, new_residual)
-        better = new_cost <= least
-        best = np.where(better[:, None, None], trial, best)
-        residual = np.where(better[:, None], new_residual, residual)
-        slope = np.where(better[:, None, None], new_slope, slope)
-        least = np.where(better, new_cost, least)
-        stride = np.where(better, np.minimum(2 * stride, 1), stride / 4)
-        if ((step * (normal @ step)).sum((1, 2)) <= _CONVERGED * least + 1e-20).all():
-            break
-    if problem.limits.active:  # A bound that is touched says nothing about the error.
-        across = np.eye(axes) - problem.limits.free
-        size = diagonal(normal).reshape(best.shape).sum(-1)
-        held = np.kron(size[..., None] * np.eye(len(size.T)), across[None])
-        inverse = invert(normal + _STIFFNESS * held)
-    return Solution(best, residual, weight, slope, inverse)
+    def _press(
+        self, k: int, order: int, normal: Doubles, excess: float, bend: float, share: float
+    ) -> None:
+        """Add one broken limit. `bend` is its curvature, as that of a length's limit is not 0."""
+        size, axes, functions = self.curve.size, self.curve.axes, self.curve.basis.size
+        weight, first = share * self._stiffness[order], (3 * k + order) * functions
+        for i in range(size):
+            self._row[i] = self.design[first + i // axes] * normal[order * axes + i % axes]
+        add_outer(self._factor, self._row, self._row, weight * (1 - bend), size)
+        add_scaled(self._left, self._row, -weight * excess, size)
+        for i in range(size):
+            for j in range(i % axes, size, axes):
+                product = self.design[first + i // axes] * self.design[first + j // axes]
+                self._factor[i * size + j] += weight * bend * product
 
 
-def discount(squared: Floats, gate: float) -> Floats:
+def discount(squared: float, gate: float) -> float:
     """The robust loss, as the weight that is left to a squared standardised residual.
 
     It is 1 well inside the gate, a half at the gate, and falls so fast beyond it that a
     gross error has no pull.
     """
-    return 1 / (1 + np.minimum(squared / gate**2, 1e30) ** 3)
+    ratio = min(squared / (gate * gate), 1e30)
+    return 1 / (1 + ratio * ratio * ratio)
 
 
-def excess_noise(squared: Floats, used: Flags) -> Floats:
-    """How much noisier than believed the rows are, in variance, by their median; at least 1."""
-    return np.maximum(median(squared, used) / MEDIAN_CHI_SQUARED, 1)
+def excess_noise(squared: list[float]) -> float:
+    """How much noisier than believed some readings are, in variance, by their median."""
+    return max(median(squared) / _MEDIAN_CHI_SQUARED, 1.0)
 
 
-def median(values: Floats, used: Flags) -> Floats:
-    """The lower median along the last axis; 0 where nothing is used."""
-    ordered = np.sort(np.where(used, values, np.inf), axis=-1)
-    count = used.sum(-1, keepdims=True)
-    return np.where(count, np.take_along_axis(ordered, (count - 1) // 2, -1), 0)[..., 0]
-
-
-def _linearise(problem: Problem, coefficients: Floats) -> tuple[Floats, Floats]:
-    """Residuals (T, K·R), and the rows' derivatives by the coefficients (T, K·R, m·d)."""
-    count, size, axes = coefficients.shape
-    value, rate = problem.design[:, :, 0], problem.design[:, :, 1]
-    seen = observe(problem.rows, value @ coefficients, rate @ coefficients, problem.height)
-    # Rows and coefficients share one long last axis, over which numpy is fast.
-    row, function, axis = np.indices((problem.rows.shape[2], size, axes)).reshape(3, -1)
-    flat, column = seen.slope.reshape(*value.shape[:2], -1), row * seen.slope.shape[-1] + axis
-    slope = value.take(function, 2) * flat.take(column, 2)
-    if seen.slope.shape[-1] > axes:
-        slope += rate.take(function, 2) * flat.take(column + axes, 2)
-    return seen.residual.reshape(count, -1), slope.reshape(count, -1, coefficients[0].size)
-
-
-def _stiffness(problem: Problem, weight: Floats, slope: Floats) -> Floats:
-    """(T, 3): a weight for each derivative's limits that dwarfs the data in any units."""
-    if not problem.limits.active:
-        return weight
-    data = (weight[..., None] * slope**2).sum(1).reshape(*problem.prior.shape, -1).sum(-1)
-    reach = (problem.design**2 * problem.bound[..., None, None]).max(1)
-    looseness = (reach / (data + problem.prior + 1e-30)[:, None]).sum(-1)
-    return _STIFFNESS / np.where(looseness > 0, looseness, np.inf)
-
-
-def _step_within_limits(
-    problem: Problem, start: Floats, normal: Floats, pull: Floats, stiffness: Floats
-) -> Floats:
-    """Solve the normal equations within the limits.
-
-    The inequalities are ignored at first and then tightened by degrees. At full stiffness from
-    the start, a step would stop at the first limit that it meets, and not slide along it.
-    """
-    count, equalities = len(start), problem.limits.equalities
-    step = np.zeros(pull.shape)
-    for share in (0.0, *_TIGHTENING):
-        excess, slope = _penalty(problem, start + step.reshape(start.shape), stiffness)
-        if share == _TIGHTENING[0] and not excess[:, :, equalities:].any():
-            break
-        excess[:, :, equalities:] *= share**0.5
-        slope[:, :, equalities:] *= share**0.5
-        tilt = (problem.design.swapaxes(-1, -2)[:, :, None] @ slope).reshape(
-            count, -1, pull[0].size
-        )
-        stiffened = normal + tilt.swapaxes(1, 2) @ tilt
-        diagonal(stiffened)[...] *= 1 + 1e-14
-        left = pull - normal @ step - tilt.swapaxes(1, 2) @ excess.reshape(count, -1, 1)
-        step += invert(stiffened) @ left
-    return step
-
-
-def _penalty(problem: Problem, coefficients: Floats, stiffness: Floats) -> tuple[Floats, Floats]:
-    """The weighted violations of the limits (T, K, C), and their slopes by the state."""
-    excess, slope = problem.limits.violations(problem.design @ coefficients[:, None])
-    root = np.sqrt(stiffness)[:, None, problem.limits.orders] * problem.bound[..., None]
-    return excess * root, slope * root[..., None, None]
+def median(values: list[float]) -> float:
+    """The lower one."""
+    return sorted(values)[(len(values) - 1) // 2] if values else 0.0

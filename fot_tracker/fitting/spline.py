@@ -1,282 +1,252 @@
-"""The `auto` model: a penalised spline, the paper's equation 6 with a roughness penalty.
+# cython: language_level=3
+"""The default fit: a spline with a knot at each stamp, whose roughness follows the target.
 
-Its normal equations are banded, so they are eliminated one knot at a time, and a new knot
-costs the same however long the window is. Every manner of `roughness` is carried along and
-weighted by its evidence, so the penalty can change from knot to knot. This is the
-interacting-multiple-model recursion. `smoothing` substitutes back to read the function.
+Its normal equations are banded, so `Imm` eliminates them knot by knot, and the links between
+the knots substitute back. A bank is kept every few knots, from which any change is fitted again.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from math import exp, log, pow
 
-import numpy as np
+from fot_tracker.fitting.cold_start import Seed
+from fot_tracker.fitting.fit import Fit
+from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.imm import Bank, Imm
+from fot_tracker.fitting.knot import Knot, count_newest, count_until, has_one_observer, mean_gap
+from fot_tracker.fitting.least_squares import median
+from fot_tracker.fitting.linear_algebra import dot
+from fot_tracker.fitting.motion import Scale
+from fot_tracker.fitting.observations import Reading
+from fot_tracker.fitting.prediction import Predictor
+from fot_tracker.fitting.smoother import Link, Workspace, interpolate
+from fot_tracker.fitting.storage import Doubles
+from fot_tracker.fitting.waypoints import pass_waypoints
+from fot_tracker.stamps import SECOND
 
-from fot_tracker.arrays import Flags, Floats
-from fot_tracker.fitting import roughness
-from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import (
-    columns,
-    diagonal,
-    invert_covariance,
-    invert_with_determinant,
-    outer,
-    sandwich,
-    single,
-    table_of,
-)
-from fot_tracker.fitting.observations import Observation, observe
-from fot_tracker.fitting.roughness import AGE, ALARM, DOUBT, LEVEL, MEMORY, NOISE, TABLE, WEIGHTS
-
-_TAILS = 12.0
-"""Degrees of freedom of the noise within the gate."""
-_YOUTH = 1.8
-"""How much faster a new track adapts its traits."""
-_MEMORY_PACE = 0.031
-_NOISE_GAIN, _NOISE_RETURN = 0.52, 0.0043
-_LOWEST = np.array([-80, -25, -3, 0, 0, -np.inf, 0])
-_HIGHEST = np.array([80, 25, 12, np.inf, 16, np.inf, np.inf])
-_STILL = 1.5
-"""The squared speed, in variances, that is as likely noise as motion."""
-_SHARPEST = 1e-8
-"""No row is taken as finer than this share of its predicted variance: rounding would win."""
-
-_GAINS = np.c_[TABLE.rung, _NOISE_GAIN * (np.asarray(TABLE.noise) > 1)]
-_CLARITY = 1 / np.asarray(TABLE.noise)[:, None]
-_EACH_MANNER = np.ones((len(_GAINS), 1))
-_LOG_NOISE = np.log(TABLE.noise)
+_CHECKPOINT = 8
+"""Knots from one kept bank to the next."""
+_RECENT = 32
+"""Knots that set the scale."""
+_WIDENING = 10.0
+"""Of the seed's covariance, beyond that of one knot, so that its data are not counted twice."""
+_STRIDES = 2.0
+"""A lone observer's seed is taken to span so many gaps."""
+_POOLED_GAPS = 60.0
+_POOLED_SHARE = 0.1
+"""How much a new track inherits of the others' habits, and how much of that one track sets."""
+_HIDDEN_MOVING = 10.0
+_HIDDEN_RESTING = 50.0
+"""The least agility, in variances of the noise. More while no speed is known to go by."""
+_SPEED_KEPT = 0.98
+"""The share of its squared top speed that a track remembers from one review to the next."""
+_REACH = 10.0
+"""The most by which a silence changes the velocity, squared, in top speeds."""
 
 
-class Belief(NamedTuple):
-    """All that the window up to a knot says about the state there, for T targets."""
+class Spline(Fit):
+    def __init__(
+        self, knots: list[Knot], imm: Imm, predictor: Predictor, workspace: Workspace
+    ) -> None:
+        super().__init__(knots)
+        self.scale: Scale = Scale(1.0, 1.0)
+        self._imm: Imm = imm
+        self._predictor: Predictor = predictor
+        self._workspace: Workspace = workspace
+        self._start: Gaussian | None = None
+        """What is known before the first knot, while that is the track's first."""
+        self._bank: Bank = imm.new_bank()
+        self._before: Bank = imm.new_bank()
+        """The banks at the newest knot and at the one before."""
+        self._checkpoints: list[Bank] = []
+        self._links: list[Link] = []
+        """From each knot to the next."""
+        self._resting: float = 0.0
+        self._stride: float = 1.0
+        self._fitted: int = 0
+        self._smoothed: int = 0
+        """From this index on, the knots' states are current."""
 
-    centre: Floats
-    """(T, size): the mean position and velocity, then zeros. Moments are about this."""
-    bank: Floats
-    """(T, M, size, size): second moments in each manner."""
-    total: Floats
-    """(T, size, size): the same over all manners."""
-    traits: Floats
+    def start(self, seed: Seed) -> None:
+        """The line is only where to begin, so its covariance is widened until it says little."""
+        knot: Knot = self.knots[0]
+        start = Gaussian(knot.state.axes)
+        start.assign(knot.state)
+        self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + 1e-300))
+        self._stride = max(len(self.knots) / _STRIDES, 1.0)
+        self._measure(1.0)
+        size, axes = start.size, start.axes
+        for i in range(size):
+            for j in range(size):
+                widened = i // axes == j // axes and seed.known <= i // axes
+                factor = _WIDENING * len(self.knots) if widened else 1.0
+                start.covariance[i * size + j] *= factor if i // axes == j // axes else 0.0
+        for i in range(axes, 2 * axes if seed.known < 2 else 0):
+            start.covariance[i * size + i] += self.scale.agility
+        self._start, self._fitted = start, 0
+        self.update(0)
 
+    def update(self, first: int) -> None:
+        knot: Knot
+        earlier: Knot
+        link: Link
+        imm = self._imm
+        first = self._rewind(first)
+        for index in range(first, len(self.knots)):
+            knot = self.knots[index]
+            self._before, self._bank = self._bank, self._before
+            if index:
+                earlier = self.knots[index - 1]
+                imm.step(self._before, knot.since(earlier.stamp), knot, self.scale, self._bank)
+                if len(self._links) < index:
+                    self._links.append(Link(self._workspace))
+                link = self._links[index - 1]
+                imm.link(self._bank, link)
+            elif self._start is not None:
+                imm.begin(self._start, self._resting, knot, self.scale, self._bank)
+                for m in range(len(self.habits)):
+                    self._bank.lived[m] = self.habits[m]
+            if index % _CHECKPOINT == 0:
+                self._keep(index // _CHECKPOINT)
+        self._fitted = len(self.knots)
+        self._smoothed = self._fitted - 1
 
-class Step(NamedTuple):
-    belief: Belief
-    trust: Floats
-    """(T, R): the share of its weight that each row kept."""
-    predicted: Floats
-    """Flat second moments before the rows were seen, about the last centre moved straight on."""
-    cross: Floats
-    """The same, of the new state with the previous one."""
+    def state_at(self, stamp: int, state: Gaussian) -> None:
+        """Between knots a cubic, beyond them a forecast, and before them a straight line."""
+        earlier: Knot
+        later: Knot
+        link: Link
+        count = count_until(self.knots, stamp)
+        self.smooth(max(count - 1, 0))
+        earlier = self.knots[max(count - 1, 0)]
+        seconds = (stamp - earlier.stamp) / SECOND
+        state.assign(earlier.state)
+        if seconds and 0 < count < len(self.knots):
+            later, link = self.knots[count], self._links[count - 1]
+            span = later.since(earlier.stamp)
+            interpolate(earlier.state, later.state, span, seconds / span, link.roughness, state)
+        elif seconds:
+            self._predictor.extend(state, self._bank, self.scale, seconds, self.bend, self.caution)
+            if self.waypoints and seconds > 0:
+                self._pass_waypoints(earlier, seconds, state)
 
+    def predict(self, stamp: int, state: Gaussian, weights: Doubles, variances: Doubles) -> int:
+        newest: Knot = self.knots[len(self.knots) - 1]
+        seconds = (stamp - newest.stamp) / SECOND
+        if seconds <= 0:
+            return Fit.predict(self, stamp, state, weights, variances)
+        state.assign(newest.state)
+        self._predictor.extend(state, self._bank, self.scale, seconds, self.bend, 0.0)
+        self._imm.chances(self._bank, seconds / self.scale.gap, weights)
+        return self._predictor.manoeuvres(self.scale, seconds, variances)
 
-class Spline:
-    def __init__(self, limits: Limits, height: float, gate: float) -> None:
-        self._limits, self._height, self._gate = limits, height, gate
-        self.axes = axes = len(limits.free)
-        self.roughness = roughness.Roughness(limits.free, limits.on_line)
-        self._centred = np.arange(3 * axes + 1) < 2 * axes
-        self._drift = np.eye(3 * axes + 1, k=-axes) * (np.arange(3 * axes + 1) < axes)
-        self._ones = {size: np.ones(size) for size in (axes, 2 * axes)}
-        # Maps a mean, which ends in 1, to the way from it to the centre, and 1.
-        self._from_mean = {
-            size: np.c_[-np.eye(3 * axes + 1, size), np.eye(3 * axes + 1)[-1]]
-            for size in (axes, 2 * axes)
-        }
-        self._identity = {size: np.eye(size) for size in (axes, 2 * axes)}
+    def smooth(self, first: int) -> None:
+        earlier: Knot
+        later: Knot
+        link: Link
+        while self._smoothed > first:
+            self._smoothed -= 1
+            earlier, later = self.knots[self._smoothed], self.knots[self._smoothed + 1]
+            link = self._links[self._smoothed]
+            link.follow(later.state, earlier.state)
 
-    def begin(self, state: Floats, covariance: Floats, variance: Floats, gap: Floats) -> Belief:
-        """A belief from position and velocity (T, 2, d) with their covariance."""
-        count, size, moving = len(state), self.roughness.size, 2 * self.axes
-        centre, total = np.zeros((count, size)), np.zeros((count, size, size))
-        centre[:, :moving] = state.reshape(count, -1)
-        total[:, :moving, :moving], total[:, -1, -1] = covariance, 1
-        traits = np.zeros((count, WEIGHTS.stop))
-        traits[:, LEVEL], traits[:, MEMORY] = first_traits(variance, gap)
-        traits[:, DOUBT] = self.roughness.variances(total)[1]
-        traits[:, WEIGHTS] = roughness.USUAL_WEIGHTS
-        return Belief(centre, total[:, None].repeat(len(roughness.MANNERS), axis=1), total, traits)
+    def rescale(self) -> float:
+        before = self.scale.agility * self.scale.gap * self.scale.gap
+        self.smooth(len(self.knots) - count_newest(self.knots, _RECENT))
+        self._measure(0.5)
+        return log(self.scale.agility * self.scale.gap * self.scale.gap / before)
 
-    def advance(
-        self,
-        before: Belief,
-        seconds: Floats,
-        rows: Floats,
-        precision: Floats,
-        jitter: Floats | None,
-        voices: Floats,
-    ) -> Step:
-        """Eliminate one more knot, `seconds` after the last, with rows (T, R, ROW_WIDTH).
+    def needs(self) -> float:
+        return _STRIDES * self.scale.gap if self._stride > 1 else 0.0
 
-        `jitter` is the variance of the stamp. `voices` counts the rows that may judge whether
-        their target is noisy; one whose precision understates the truth counts for less.
+    def share_habits(self, pooled: list[float]) -> None:
+        bank, lived = self._bank, 1e-9
+        for m in range(bank.count):
+            lived += bank.lived[m]
+        pooled.extend([0.0] * (bank.count - len(pooled)))
+        for m in range(bank.count):
+            pooled[m] += _POOLED_SHARE * (
+                bank.lived[m] * min(_POOLED_GAPS / lived, 1.0) - pooled[m]
+            )
+
+    def first_open(self) -> int:
+        return 0 if self._start is not None else 1
+
+    def end_at(self, stamp: int) -> None:
+        self.smooth(0)
+        Fit.end_at(self, stamp)
+
+    def forget(self, count: int) -> list[Knot]:
+        """The first knot that stays has a bank, through which the older ones act on."""
+        banks = count // _CHECKPOINT
+        count = banks * _CHECKPOINT
+        if count:
+            self._start = None
+            self._checkpoints = self._checkpoints[banks:] + self._checkpoints[: min(banks, 2)]
+            self._links = self._links[count:] + self._links[: min(count, 2 * _CHECKPOINT)]
+            del self._checkpoints[len(self.knots) // _CHECKPOINT + 1 :]
+            del self._links[len(self.knots) :]
+            self._fitted -= count
+            self._smoothed = max(self._smoothed - count, 0)
+        return Fit.forget(self, count)
+
+    def _rewind(self, first: int) -> int:
+        """Go back to a bank before this knot. Returns the knot that follows that bank."""
+        if first == self._fitted or first == 0:
+            return first
+        if first == self._fitted - 1 and first < len(self.knots):
+            self._before, self._bank = self._bank, self._before
+            return first
+        self._bank.assign(self._checkpoints[(first - 1) // _CHECKPOINT])
+        return (first - 1) // _CHECKPOINT * _CHECKPOINT + 1
+
+    def _keep(self, number: int) -> None:
+        if len(self._checkpoints) <= number:
+            self._checkpoints.append(self._imm.new_bank())
+        bank: Bank = self._checkpoints[number]
+        bank.assign(self._bank)
+
+    def _measure(self, share: float) -> None:
+        """Move the scale this share of the way to what the recent knots show.
+
+        A target is agile enough to reverse its top speed, and to move by more than its noise.
         """
-        axes, shape, square = self.axes, before.bank.shape, before.total.shape
-        flat, traits = (*shape[:2], -1), before.traits
-        own, time = columns(traits), single(seconds)
-        steps = time * np.exp(-own[MEMORY])
-        mixing = roughness.switches(steps) * traits[:, None, WEIGHTS]
-        prior = mixing.dot(_EACH_MANNER)
-        mixed = (mixing / prior @ before.bank.reshape(flat)).reshape(shape)
-        transition, bank = self.roughness.step(before.centre, own, time)
-        crosses = transition @ mixed
-        bank += crosses @ transition.swapaxes(2, 3).copy()
-        bank[:, :, -1, -1] = 1  # Rounding here would grow from knot to knot.
-        prior = prior.swapaxes(1, 2)
-        predicted, cross = prior @ bank.reshape(flat), prior @ crosses.reshape(flat)
-        centre = before.centre + (before.centre.dot(self._drift).T * time).T
+        knot: Knot
+        reading: Reading
+        recent, scale = self.knots[-count_newest(self.knots, _RECENT) :], self.scale
+        speeds, precisions = [], []
+        for knot in recent:
+            speeds.append(knot.state.squared(1) - 2 * knot.state.variance(1))
+            own = 1e-300
+            for reading in knot.readings:
+                steepness = dot(reading.slope, reading.slope, knot.state.axes) / knot.state.axes
+                own += (
+                    0.0 if reading.least else steepness / (reading.noise.variance * reading.unit())
+                )
+            precisions.append(own)
+        # Stamps of a far poorer sensor do not count.
+        least: float = sorted(precisions)[len(precisions) * 15 // 16] / 100
+        precisions = [each for each in precisions if each >= least]
+        self.top_speed = max(median(speeds), _SPEED_KEPT * self.top_speed)
+        # A lone observer needs many stamps for one position, and can follow nothing faster.
+        self._stride = self._stride if has_one_observer(recent) else 1.0
+        gap = (mean_gap(recent) or 1.0) * self._stride * len(recent) / len(precisions)
+        information = -median([-own for own in precisions]) * self._stride
+        hidden = (_HIDDEN_MOVING if self.top_speed else _HIDDEN_RESTING) / (information * gap * gap)
+        agility = 4 * self.top_speed + hidden
+        scale.gap *= pow(gap / scale.gap, share)
+        scale.agility *= pow(agility / scale.agility, share)
+        # A target that has never moved may yet turn out to be fast.
+        scale.reach = _REACH * self.top_speed / scale.agility if self.top_speed else 1.0
 
-        velocity = centre[:, axes : 2 * axes]
-        seen = observe(rows, centre[:, :axes], velocity, self._height)
-        size = seen.slope.shape[-1]
-        means = bank[:, :, -1:].copy()
-        top = bank[:, :, :size] - bank[:, :, :size, -1:] @ means
-        nominal = (precision.T * np.exp(-own[NOISE])).T
-        sweep = None if jitter is None else seen.slope[..., :axes] @ velocity[..., None]
-        weight, trust, refused = self._weigh(seen, top, nominal, sweep, jitter)
-        information = _information(seen, weight, sweep, jitter)
-        shift, gain, pull, misfit = self._correct(means, top, information)
-
-        misfit += voices[:, None] * _LOG_NOISE
-        weights = prior[:, 0] * np.exp((np.minimum.reduce(misfit, 1)[:, None] - misfit) * 0.5)
-        weights = (weights / weights.dot(_EACH_MANNER))[:, None]
-        moved = means + shift
-        mean = weights @ moved[:, :, 0] * self._centred
-        moved -= mean[:, None]
-        left = np.concatenate([moved, -means, -gain], axis=2).swapaxes(2, 3)
-        bank += left @ np.concatenate([moved, means, pull], axis=2)
-        bank += bank.swapaxes(2, 3).copy()
-        bank *= 0.5
-        total = (weights @ bank.reshape(flat)).reshape(square)
-        centre += mean[:, 0]
-        if self._limits.active:
-            bank, total = self._hold(centre, bank, total)
-        alarmed = 0.0 if refused is None else single(2 * refused.sum(1) >= np.maximum(voices, 1))
-        variances = self.roughness.variances(total)
-        doubt = variances[1]
-        memory = np.log(np.sqrt(variances[0] / doubt) + time)
-        adapted = _adapted(own, (weights - prior)[:, 0], steps, memory)
-        turn = self.roughness.turn_rate(centre, bank, doubt)
-        traits = table_of(
-            [*adapted, np.maximum(own[ALARM] + 1, 3 * own[ALARM] - 3) * alarmed, turn, doubt]
-        )
-        traits = np.minimum(np.maximum(traits, _LOWEST), _HIGHEST)
-        traits = np.concatenate([traits, weights[:, 0]], axis=1)
-        return Step(Belief(centre, bank, total, traits), trust, predicted, cross)
-
-    def _weigh(
-        self,
-        seen: Observation,
-        top: Floats,
-        nominal: Floats,
-        sweep: Floats | None,
-        jitter: Floats | None,
-    ) -> tuple[Floats, Floats, Flags | None]:
-        """The robust loss: each row's weight and trust, and any that no move can explain."""
-        slope, size = seen.slope, top.shape[2]
-        spread = (slope @ top[:, roughness.ABRUPT, :, :size] * slope).dot(self._ones[size])
-        variance = 1 / nominal + _SHARPEST * spread
-        if self._gate == np.inf:
-            return 1 / variance, np.ones(variance.shape), None
-        spread += variance
-        if sweep is not None and jitter is not None:
-            spread += jitter[:, None] * sweep[..., 0] ** 2
-        squared = seen.residual * seen.residual / spread
-        trust = (1 + _TAILS) / (np.maximum(squared, 1) + _TAILS)
-        refused = squared > self._gate**2
-        if not np.count_nonzero(refused):
-            return trust / variance, trust, None
-        excess = np.where(refused, (squared / self._gate**2) ** 2 - 1, 0)
-        trust = np.where(
-            refused, 1 / (1 / trust + excess * np.nan_to_num(spread / variance)), trust
-        )
-        return trust / variance, trust, refused
-
-    def _correct(
-        self, means: Floats, top: Floats, information: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """By manner: the mean's shift, two factors of the covariance's loss, -2 log evidence."""
-        count, manners, size, _ = top.shape
-        offset = means.reshape(count * manners, -1).dot(self._from_mean[size])
-        offset = offset.reshape(count, manners, -1)
-        gradient = offset @ information * _CLARITY
-        abreast = (top * _CLARITY[..., None]).swapaxes(1, 2).reshape(count, size, -1)
-        pull = (information[:, :size, :size] @ abreast).reshape(count, size, manners, -1)
-        pull = pull.swapaxes(1, 2)
-        inverse, determinant = invert_with_determinant(pull[..., :size] + self._identity[size])
-        gain = inverse.swapaxes(2, 3) @ top
-        shift = gradient[:, :, None, :size] @ gain
-        offset[..., :size] -= shift[:, :, 0, :size]
-        return shift, gain, pull, np.einsum("tmi,tmi->tm", gradient, offset) + np.log(determinant)
-
-    def _hold(self, centre: Floats, bank: Floats, total: Floats) -> tuple[Floats, Floats]:
-        """Move to the likeliest state within the limits: the centre in place, and the moments."""
-        mean, covariance = gaussian(centre, total)
-        held = self._limits.nearest(mean.reshape(len(mean), 3, -1), covariance)
-        centre[:, : 2 * self.axes] = held[:, :2].reshape(len(mean), -1)
-        move = np.tile(np.eye(centre.shape[1]), (len(mean), 1, 1))
-        move[:, 2 * self.axes : -1, -1] = held[:, 2] - mean[:, 2 * self.axes :]
-        return sandwich(move[:, None], bank), sandwich(move, total)
-
-
-def first_traits(variance: Floats, gap: Floats) -> tuple[Floats, Floats]:
-    """A level and a memory, from the variance of one stamp's position and the stamps' gap."""
-    memory = roughness.FIRST_MEMORY * gap
-    return np.log(variance * gap / memory**4), np.log(memory)
-
-
-def _adapted(own: Floats, surprise: Floats, steps: Floats, memory: Floats) -> list[Floats]:
-    """Level, memory, noise and age, moved towards the manners that did better than expected."""
-    steps = np.minimum(steps, 1)
-    haste = 1 + 5 * _YOUTH / (5 + own[AGE])
-    change = columns(surprise.dot(_GAINS))
-    return [
-        own[LEVEL] + haste * change[0],
-        own[MEMORY] + _MEMORY_PACE * steps * haste * (memory - own[MEMORY]),
-        own[NOISE] * (1 - _NOISE_RETURN) + change[1],
-        own[AGE] + steps,
-    ]
-
-
-def slowed(state: Floats, covariance: Floats, speed: Floats) -> tuple[Floats, Floats]:
-    """A first state (T, 2, d), given that its speed is about the usual one, where that is not 0."""
-    axes = state.shape[2]
-    usual = np.maximum(speed**2, (state[:, 1] ** 2).sum(1) / 4)  # It may plainly be faster.
-    spread = covariance[:, axes:, axes:] + usual[:, None, None] / 2 * np.eye(axes)
-    gain = covariance[:, :, axes:] @ invert_covariance(spread) * (speed > 0)[:, None, None]
-    change = (gain @ state[:, 1, :, None]).reshape(state.shape)
-    return state - change, covariance - gain @ covariance[:, axes:]
-
-
-def calmed(mean: Floats, covariance: Floats) -> Floats:
-    """The states without any motion that noise alone could explain.
-
-    So a target at rest stays put, and two close stamps do not make a wild first forecast.
-    The covariance stays as it is.
-    """
-    axes = mean.shape[1] // 3
-    moving = slice(axes, 2 * axes)
-    signal = (mean[:, moving] ** 2 / (diagonal(covariance)[:, moving] + 1e-300)).sum(1)
-    kept = 1 - 1 / (1 + (signal / (_STILL * axes)) ** 4)
-    return np.concatenate([mean[:, :axes], mean[:, axes:] * kept[:, None]], axis=1)
-
-
-def gaussian(centre: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """The mean (T, 3d) and covariance of a state, from its second moments about a centre."""
-    offset = moments[:, -1, :-1]
-    return centre[:, :-1] + offset, moments[:, :-1, :-1] - np.einsum("ti,tj->tij", offset, offset)
-
-
-def _information(
-    seen: Observation, weight: Floats, sweep: Floats | None, jitter: Floats | None
-) -> Floats:
-    """The rows' normal equations about the centre, bordered by their right side and cost.
-
-    With jitter, the rows share an unknown error of stamp, which is eliminated.
-    """
-    bordered = np.concatenate([seen.slope, seen.residual[..., None]], axis=2)
-    weighted = (bordered * weight[..., None]).swapaxes(1, 2)
-    information = weighted @ bordered
-    if sweep is not None and jitter is not None:
-        doubt = jitter / (1 + jitter * (weight * sweep[..., 0] ** 2).sum(1))
-        information -= outer((weighted @ sweep)[..., 0]) * doubt[:, None, None]
-    return information
+    def _pass_waypoints(self, newest: Knot, seconds: float, state: Gaussian) -> None:
+        paths = []
+        for waypoint in self.waypoints:
+            if waypoint.stamp > newest.stamp:
+                ahead = (waypoint.stamp - newest.stamp) / SECOND
+                then = Gaussian(state.axes)
+                then.assign(newest.state)
+                self._predictor.extend(then, self._bank, self.scale, ahead, self.bend, self.caution)
+                paths.append((ahead, then, waypoint))
+        if paths:
+            pass_waypoints(self._imm.observer.space, paths, seconds, state)

@@ -64,6 +64,8 @@ class Parameters:
             if not rest or (section not in SECTIONS and not name):
                 raise schema.unknown_key(key, dict(catalogue(name or "NAME")))
             by_prefix[section, name][rest] = value
+        if by_prefix["fit", ""].get("model", "auto") != "auto":
+            by_prefix["fit", ""].setdefault("learn_bias", False)
         parts: dict[str, Any] = {section: {} for section in NAMED_SECTIONS}
         for (section, name), keys in by_prefix.items():
             if name:

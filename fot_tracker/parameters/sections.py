@@ -68,7 +68,9 @@ class Fit:
         0.0, "Of the ellipse, in rad/s. 0: it is fitted.", low=0, live=True
     )
     learn_bias: bool = parameter(
-        False, "Estimate the sensors' range scale, range offset and bearing offset.", live=True
+        True,
+        "Learn the sensors' calibration. With the paper's fits, the default is false.",
+        live=True,
     )
     passes: int = parameter(1, "Forward-and-backward passes of --refine.", low=1, high=100)
 

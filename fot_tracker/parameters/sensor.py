@@ -32,6 +32,25 @@ class Sensor:
     mean_error: Numbers = parameter(
         (), "Known mean error, taken off each reading; listed like noise."
     )
+    reference: bool = parameter(False, "This sensor is right, and others are corrected towards it.")
+    calibration__range_scale: float = parameter(
+        0.0, "0.07 reads 7% long. Learning starts from it, as from the next five.", low=-0.9, high=9
+    )
+    calibration__range_offset: float = parameter(
+        0.0, "How much too long its ranges read.", low=-1e9, high=1e9
+    )
+    calibration__bearing_offset: float = parameter(
+        0.0, "How far counter-clockwise of the truth it sees things.", low=-7, high=7
+    )
+    calibration__shift_x: float = parameter(
+        0.0, "From its stated place to its real one.", low=-1e9, high=1e9
+    )
+    calibration__shift_y: float = parameter(
+        0.0, "The same along the world's y axis.", low=-1e9, high=1e9
+    )
+    calibration__time_offset: float = parameter(
+        0.0, "From its stamps to when it measures. The stamps stay.", low=-1e4, high=1e4
+    )
     starts_tracks: bool = parameter(True, "Whether its unnamed detections may start a track.")
     extent: float = parameter(
         0.0, "Unnamed returns this close to each other are one target. 0: learned.", low=0, high=1e6
@@ -103,6 +122,11 @@ class Sensor:
         """Those of `fields` that are given."""
         given = {key: value for key, value in values(self).items() if key.startswith("fields.")}
         return {key.removeprefix("fields."): path for key, path in given.items() if path}
+
+    @property
+    def calibration(self) -> tuple[float, ...]:
+        """The values under `calibration`, in their order."""
+        return tuple(value for key, value in values(self).items() if key.startswith("calibration."))
 
     def check(self, prefix: str) -> None:
         """Refuse malformed names, and keys that contradict each other."""

@@ -100,7 +100,7 @@ def _track(
             topics = stack.enter_context(mcap_file(folder / "tracks.mcap", tracker))
             span = PICTURE_PERIOD
         if history and job.report:
-            tracker.on_residuals = history.residuals.add
+            tracker.report_residuals(history.residuals.add)
 
         def issue(estimates: Estimates, batch: Measurements) -> None:
             files.write(estimates)

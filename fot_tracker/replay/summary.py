@@ -32,6 +32,9 @@ def warn(sensors: Mapping[str, SensorStatus]) -> None:
         faults = (("dropped", status.dropped), ("noted", status.notes))
         if said := [f"{verb} {in_words(counts)}" for verb, counts in faults if counts]:
             lines.append(f"sensor {name!r}: used {status.used:,}; {'; '.join(said)}")
+    lines[:0] = dict.fromkeys(
+        text for status in sensors.values() for text in status.advice.values()
+    )
     for line in lines[:_MOST_WARNINGS]:
         _log.warning("%s", line)
     if len(lines) > _MOST_WARNINGS:

@@ -1,1 +1,1 @@
-"""Windows, tracks and association: everything between measurements and estimates."""
+"""Keeps a track for each target, and learns what its sensors are like."""

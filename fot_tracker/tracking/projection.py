@@ -8,22 +8,17 @@ import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.errors import InputError
-from fot_tracker.fitting.bases import Polynomial
-from fot_tracker.fitting.cold_start import find_seeds
-from fot_tracker.fitting.least_squares import Problem, solve
-from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.observations import CHANNEL, VALUE, WEIGHT, in_space, observe
-from fot_tracker.measurements import Measurements
+from fot_tracker.fitting.cold_start import Seed
+from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.knot import Knot
+from fot_tracker.fitting.observations import Detection, Noise
+from fot_tracker.measurements import Measurements, Z
 from fot_tracker.parameters import Parameters
-from fot_tracker.tracking.ledger import Ledger
-from fot_tracker.tracking.noise import Noise
 from fot_tracker.tracking.screening import Screen
-from fot_tracker.tracking.tracks import VERTICAL
+from fot_tracker.tracking.sensor_model.sensor import Sensors
 
-_AT_ONCE = 1024
-_ITERATIONS = 8
-_SHARPENED = 1e4
-"""Rows count this much more, so that ambiguity refuses a stamp but mere noise does not."""
+_SHARPENED = 1e-4
+"""Readings count as this much finer, so that ambiguity refuses a stamp but mere noise does not."""
 
 
 def project_to_positions(
@@ -41,58 +36,55 @@ def project_to_positions(
     """
     if debias < 0:
         raise InputError(f"debias counts samples, so it cannot be {debias}")
-    settings, ledger, noise = Parameters.of(parameters), Ledger(), Noise()
-    runs = Screen(ledger).runs(measurements, settings) if len(measurements) else []
-    if not runs:
+    settings, sensors = Parameters.of(parameters).changed({"fit.loss": "squared"}), Sensors()
+    fitters = [Fitter(settings, None, spatial) for spatial in (False, True)]
+    random, rows = np.random.default_rng(0), []
+    for scan in Screen(sensors, settings).scans(measurements):
+        for name, detections in [*scan.named.items(), *(("", [one]) for one in scan.unnamed)]:
+            fitter = fitters[any(detection.vertical for detection in detections)]
+            knot = _knot(detections, fitter, sensors)
+            if debias and not all(reading.declared for reading in knot.readings):
+                raise InputError(
+                    "de-biasing needs the noise: set sensors.NAME.noise for each sensor"
+                )
+            if (seed := fitter.cold_start.find([knot], None)).found:
+                position = _position(seed, fitter)
+                if debias:
+                    position -= _bias(knot, seed, fitter, debias, random)
+                rows.append((scan.stamp, name, *position))
+    if not rows:
         return Measurements.join([])
-    width = max(run.rows.shape[1] for run in runs)
-    rows = np.concatenate(
-        [np.pad(run.rows, ((0, 0), (0, width - run.rows.shape[1]), (0, 0))) for run in runs]
-    )
-    if debias and ((rows[..., WEIGHT] > 0) & (rows[..., CHANNEL] % 2 == 0)).any():
-        raise InputError("de-biasing needs the noise: set sensors.NAME.noise for each sensor")
-    noise.admit(len(ledger.used))
-    axes = 3 if any((run.needs & VERTICAL).any() for run in runs) else 2
-    limits, height = Limits(settings.constraints, axes), settings.world.height
-    found, position = np.zeros(len(rows), bool), np.zeros((len(rows), axes))
-    random = np.random.default_rng(0)
-    for first in range(0, len(rows), _AT_ONCE):
-        block = slice(first, first + _AT_ONCE)
-        some = rows[block, None]
-        times, precision = np.zeros((len(some), 1)), _SHARPENED * noise.precision(some)
-        with np.errstate(all="ignore"):
-            seeds = find_seeds(times, some, precision, height, limits, np.inf)
-            found[block], position[block] = seeds.found, seeds.state[:, 0]
-            if debias:
-                position[block] -= _bias(some, seeds.state, limits, height, debias, random)
-    stamps = np.array([run.stamp for run in runs]).repeat([len(run.rows) for run in runs])
-    names = [n for run in runs for n in run.names + [""] * (len(run.rows) - len(run.names))]
-    x, y, z = in_space(position, np.nan).T
-    return Measurements.of(stamp=stamps, target=names, sensor="projection", x=x, y=y, z=z)[found]
+    stamps, names, x, y, z = zip(*rows, strict=True)
+    return Measurements.of(stamp=stamps, target=names, sensor="projection", x=x, y=y, z=z)
+
+
+def _knot(detections: list[Detection], fitter: Fitter, sensors: Sensors) -> Knot:
+    knot = Knot(detections[0].stamp, fitter.space.axes)
+    for detection in detections:
+        knot.add(detection)
+        for reading in detection.readings:
+            reading.noise = Noise(_SHARPENED * sensors.of(detection).noise_of(reading).variance)
+    return knot
+
+
+def _position(seed: Seed, fitter: Fitter) -> Floats:
+    """In the world. A target in the plane has no z."""
+    position = np.array(fitter.limits.enforce_in_world(seed.in_world(fitter.space))[0])
+    position[Z] = position[Z] if fitter.space.spatial else np.nan
+    return position
 
 
 def _bias(
-    rows: Floats,
-    state: Floats,
-    limits: Limits,
-    height: float,
-    samples: int,
-    random: np.random.Generator,
+    knot: Knot, seed: Seed, fitter: Fitter, samples: int, random: np.random.Generator
 ) -> Floats:
-    """How far noise on the rows (T, 1, R, ROW_WIDTH) shifts their projections, on average."""
-    count, weight = len(rows), rows[:, 0, :, WEIGHT]
-    design = Polynomial(1).design(np.zeros((count, 1)), np.ones(count))
-    everywhere, no_prior = np.ones((count, 1), bool), np.zeros((count, 2))
-    # Where one row is far finer than another, Gauss-Newton crawls. Even weights bring it near.
-    slope = observe(rows[:, 0], state[:, 0], state[:, 1], height).slope
-    even = (weight > 0) / ((slope**2).sum(-1) + 1e-30)
-    shifts = []
-    for _ in range((samples + 1) // 2):
-        noise = random.normal(size=weight.shape) / np.sqrt(np.where(weight > 0, weight, np.inf))
+    """How far noise on the knot's readings shifts its projection, on average."""
+    curved = [reading for reading in knot.readings if reading.quantity > Z]
+    values = np.array([reading.value for reading in curved])
+    deviations = np.sqrt([reading.declared for reading in curved])
+    shaken = []
+    for noise in random.normal(0, deviations, ((samples + 1) // 2, len(curved))):
         for sign in (1, -1):  # Opposite samples cancel all but the bias.
-            shaken = rows.copy()
-            shaken[:, 0, :, VALUE] += sign * noise
-            problem = Problem(design, shaken, height, limits, everywhere, no_prior)
-            near = solve(problem, even, state, _ITERATIONS).coefficients
-            shifts.append((solve(problem, weight, near, _ITERATIONS).coefficients - state)[:, 0])
-    return np.mean(shifts, axis=0)
+            for reading, value in zip(curved, (values + sign * noise).tolist(), strict=True):
+                reading.value = value
+            shaken.append(_position(fitter.cold_start.find([knot], None), fitter))
+    return np.mean(shaken, axis=0) - _position(seed, fitter)

@@ -12,10 +12,9 @@ import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import NO_STATES, States
-from fot_tracker.fitting.bases import Polynomial
-from fot_tracker.fitting.limits import Limits
-from fot_tracker.fitting.matrices import invert_covariance
+from fot_tracker.fitting.constraints import Limits, space_of
 from fot_tracker.parameters import Parameters
+from fot_tracker.parameters.sections import Constraints
 from fot_tracker.stamps import SECOND
 
 _ROUNDING = 1000
@@ -40,10 +39,12 @@ class Refiner:
         fit, lag = parameters.fit, round(parameters.output.lag * SECOND)
         paper = fit.model == "polynomial"
         rest = max(round(fit.window * SECOND) - lag, 0) if paper and fit.window else lag
-        basis = Polynomial(fit.degree if paper else 2)
+        degree = fit.degree if paper else 2
         reaches = [(lag, rest), (rest, lag)] * fit.passes
-        self._passes = [_Pass(basis, before, after) for before, after in reaches[:-1]]
-        self._limits = {axes: Limits(parameters.constraints, axes) for axes in (2, 3)}
+        self._passes = [_Pass(degree, before, after) for before, after in reaches[:-1]]
+        given, height = parameters.constraints, parameters.world.height
+        spaces = [space_of(given, height, spatial) for spatial in (False, True)]
+        self._limits = [Limits(given, space) for space in spaces] if given != Constraints() else []
 
     def push(self, smoothed: States) -> States:
         """The refined states that these complete."""
@@ -56,18 +57,18 @@ class Refiner:
     def _through(self, states: States, last: bool) -> States:
         for one in self._passes:
             states = one.push(states, last)
-        if not self._limits[3].active:
+        if not self._limits:
             return states
         held = np.stack([states.position, states.velocity, states.acceleration], axis=1)
         flat = states.covariance[:, 2, 2] == 0  # A target in the plane keeps `world.height`.
-        for axes, own in ((2, flat), (3, ~flat)):
-            held[own, :, :axes] = self._limits[axes].enforce(held[own, :, :axes])
+        for row, state in enumerate(held.tolist()):
+            held[row] = self._limits[not flat[row]].enforce_in_world(state)
         return replace(states, position=held[:, 0], velocity=held[:, 1], acceleration=held[:, 2])
 
 
 class _Pass:
-    def __init__(self, basis: Polynomial, before: int, after: int) -> None:
-        self._basis, self._before, self._after = basis, before + _ROUNDING, after + _ROUNDING
+    def __init__(self, degree: int, before: int, after: int) -> None:
+        self._degree, self._before, self._after = degree, before + _ROUNDING, after + _ROUNDING
         self._held, self._done = NO_STATES, np.zeros(0, bool)
 
     def push(self, states: States, last: bool) -> States:
@@ -99,13 +100,15 @@ class _Pass:
         near = first[:, None] + np.arange((end - first).max())
         real, near = near < end[:, None], np.minimum(near, end[:, None] - 1)
         times: Floats = (held.stamp[near] - held.stamp[rows, None]) / SECOND
-        length = np.full(len(rows), (self._before + self._after) / SECOND)
-        values = self._basis.design(times, length)[:, :, 0] * real[..., None]
+        length = (self._before + self._after) / SECOND
+        values = (times / length)[..., None] ** np.arange(self._degree + 1) * real[..., None]
         offsets = held.position[near] - held.position[rows, None]
         weighted = values.swapaxes(1, 2)
-        coefficients = invert_covariance(weighted @ values) @ (weighted @ offsets)
-        fitted = self._basis.design(np.zeros((len(rows), 1)), length)[:, 0] @ coefficients
-        own, enough = held[rows], (end - first >= self._basis.size)[:, None]
+        normal = weighted @ values
+        normal += np.eye(self._degree + 1) * (1e-12 * normal + 1e-100)
+        coefficients = np.pad(np.linalg.solve(normal, weighted @ offsets), ((0, 0), (0, 2), (0, 0)))
+        fitted = coefficients[:, :3] * [[1], [1 / length], [2 / length**2]]
+        own, enough = held[rows], (end - first > self._degree)[:, None]
         return replace(
             own,
             issued=held.issued[end - 1],

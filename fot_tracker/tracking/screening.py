@@ -1,250 +1,251 @@
-"""Turns measurements into the rows that the fits use, and drops those that are unusable."""
+# cython: language_level=3
+"""Turns measurements into detections, and drops those that are unusable."""
 
 from __future__ import annotations
 
 import zlib
-from typing import NamedTuple
+from math import atan2, cos, fabs, hypot, isnan, nan, pi, sin, sqrt
 
 import numpy as np
 
-from fot_tracker.arrays import Flags, Floats, Ints, Names
-from fot_tracker.fitting import observations as row
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Measurements, X, Y, Z
+from fot_tracker.arrays import Stamps, Table
+from fot_tracker.fitting.observations import Detection, Reading, wrap
+from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.measurements import (
+    BEARING,
+    ELEVATION,
+    RANGE,
+    RANGE_RATE,
+    Measurements,
+    X,
+    Y,
+    Z,
+)
 from fot_tracker.parameters import Parameters
-from fot_tracker.parameters.sections import Numbers
+from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.stamps import LATEST
-from fot_tracker.tracking.ledger import MAX_SENSORS, Ledger, channel
-from fot_tracker.tracking.tracks import COUPLED, VERTICAL
-from fot_tracker.tracking.windows import MAX_ROWS
+from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 
 _LARGEST = 1e12
-_KINDS = np.array([row.PROJECTION] * 3 + list(range(RANGE, 7)))
-_QUANTITY_OF_CHANNEL = np.array([X, X, *range(Z, 7)])
-_MIXERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 12)], np.uint64)
+_ORIGIN = 7
+_VELOCITY = 10
+_COVARIANCE = 13
+_RANGE_VARIANCE = 22
+_WIDTH = 23
+"""Where a row's further numbers follow its values."""
 
 
-class Run(NamedTuple):
-    """Consecutive measurements of one stamp: an entry for each target, then each unnamed one."""
+class Scan:
+    """Consecutive detections of one stamp."""
 
-    stamp: int
-    sensor: int
-    """Of the first entry."""
-    names: list[str]
-    """Of the named entries."""
-    rows: Floats
-    """(entries, R, ROW_WIDTH)."""
-    needs: Ints
-    """VERTICAL and COUPLED, as bits."""
-    place: Floats
-    """A fingerprint of the entry's x and y, to notice a repeated fix; NaN if it has none."""
+    def __init__(self, stamp: int, sensor: int) -> None:
+        self.stamp: int = stamp
+        self.sensor: int = sensor
+        """Of the first."""
+        self.named: dict[str, list[Detection]] = {}
+        self.unnamed: list[Detection] = []
+
+    def add(self, target: str, detection: Detection) -> None:
+        if not target:
+            self.unnamed.append(detection)
+        elif target in self.named:
+            self.named[target].append(detection)
+        else:
+            self.named[target] = [detection]
+
+    def detections(self) -> list[Detection]:
+        return [one for some in self.named.values() for one in some] + self.unnamed
 
 
-class Screen:
+class Screen(Storage):
     """Remembers only which sensors have shown anything vertical."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._sees_height = np.zeros(MAX_SENSORS + 1, bool)
-        self._anchor_height: float | None = None
-        self._anchors_differ = False
+    def __init__(self, sensors: Sensors, parameters: Parameters) -> None:
+        self._sensors: Sensors = sensors
+        self._parameters: Parameters = parameters
+        self._dimensions: int = parameters.world.dimensions
+        self._height: float = parameters.world.height
+        self._seeing_height: set[int] = set()
+        self._anchor_height: float = nan
+        self._anchors_are_vertical: bool = False
+        self._row: Doubles = self.doubles(_WIDTH)
+        self._variances: Doubles = self.doubles(RANGE_RATE + 1)
+        self._listed: Doubles = self.doubles(RANGE_RATE + 1)
+        self._east: Vector = Vector(1.0, 0.0, 0.0)
+        self._north: Vector = Vector(0.0, 1.0, 0.0)
+        self._up: Vector = Vector(0.0, 0.0, 1.0)
 
-    def runs(self, seen: Measurements, parameters: Parameters) -> list[Run]:
-        names = seen.sensor.tolist()
-        numbers = {name: self._ledger.number(name) for name in dict.fromkeys(names)}
-        sensor = np.array([numbers[name] for name in names], dtype=np.int64)
-        target, values = seen.target.copy(), seen.values.copy()
-        variance = np.zeros(values.shape)
-        keep = np.ones(len(seen), bool)
+    def reconfigure(self, parameters: Parameters) -> None:
+        self._parameters = parameters
 
-        def drop(unusable: Flags, reason: str) -> None:
-            if unusable.any():
-                self._ledger.drop(sensor[unusable & keep], reason)
-                keep[unusable] = False
+    def scans(self, seen: Measurements) -> list[Scan]:
+        columns = seen.values, seen.sensor_position, seen.sensor_velocity
+        spreads = seen.covariance.reshape(-1, 9), seen.range_variance.reshape(-1, 1)
+        table: Table = np.ascontiguousarray(np.concatenate(columns + spreads, axis=1), float)
+        stamps: Stamps = np.array(seen.stamp, np.int64)
+        names: list[str] = seen.sensor.tolist()
+        targets: list[str] = seen.target.tolist()
+        scans: list[Scan] = []
+        scan: Scan | None = None
+        given, divided = self._parameters.sensors, self._parameters.partition.count > 1
+        for index in range(len(names)):
+            for column in range(_WIDTH):
+                self._row[column] = table[index, column]
+            model, declared = self._sensors.named(names[index]), given.get(names[index])
+            target = (declared is not None and declared.target) or targets[index]
+            fate = self._fault(stamps[index], model, declared)
+            if not fate and divided and not self._is_ours(target):
+                fate = "other_partition"
+            model.count(fate or "used", 1)
+            if not fate:
+                if scan is None or scan.stamp != stamps[index]:
+                    scan = Scan(stamps[index], model.number)
+                    scans.append(scan)
+                scan.add(target, self._detection(stamps[index], model, declared))
+        return scans
 
-        drop(_invalid(seen), "invalid")
-        drop(sensor >= MAX_SENSORS, "too_many_sensors")
-        for name in numbers.keys() & parameters.sensors.keys():
-            declared, own = parameters.sensors[name], sensor == numbers[name]
-            drop(own & (not declared.enabled), "disabled")
-            if declared.target:
-                target[own] = declared.target
-            if declared.mean_error:
-                values[own] -= self._by_quantity(declared.mean_error, values[own], numbers[name])
-            if declared.noise:
-                variance[own] = self._by_quantity(declared.noise, values[own], numbers[name]) ** 2
-        if parameters.partition.count > 1:
-            count, index = parameters.partition.count, parameters.partition.index
-            owners = [zlib.crc32(name.encode(errors="replace")) % count for name in target]
-            drop(np.array(owners) != index, "other_partition")
-        if not keep.all():
-            seen, sensor, target = seen[keep], sensor[keep], target[keep]
-            values, variance = values[keep], variance[keep]
-        if not len(seen):
-            return []
-        self._ledger.accept(sensor)
-        vertical = self._flatten(seen, sensor, values, parameters)
-        rows = self._rows(seen, sensor, values, variance)
-        return self._group(seen.stamp, sensor, target, rows, vertical)
+    def _fault(self, stamp: int, model: SensorModel, declared: Sensor | None) -> str:
+        row, remote, largest = self._row, False, 0.0
+        for quantity in range(RANGE_RATE + 1):
+            if not isnan(row[quantity]):
+                remote, largest = remote or quantity >= RANGE, max(largest, fabs(row[quantity]))
+        for column in range(_VELOCITY, _COVARIANCE):
+            row[column] = 0.0 if isnan(row[column]) else row[column]
+            largest = max(largest, fabs(row[column]))
+        located = fabs(row[_ORIGIN]) + fabs(row[_ORIGIN + 1]) + fabs(row[_ORIGIN + 2]) < _LARGEST
+        whole = isnan(row[X]) == isnan(row[Y]) and (located if remote else not isnan(row[X]))
+        # An elevation alone would be left with nothing to read in the plane.
+        alone = (
+            isnan(row[X]) and isnan(row[RANGE]) and isnan(row[BEARING]) and isnan(row[RANGE_RATE])
+        )
+        whole = whole and not (alone and not self._is_vertical(model))
+        if not (whole and -LATEST < stamp < LATEST and largest < _LARGEST) or row[RANGE] < 0:
+            return "invalid"
+        if self._sensors.is_surplus(model):
+            return "too_many_sensors"
+        return "" if declared is None or declared.enabled else "disabled"
 
-    def _by_quantity(self, listed: Numbers, values: Floats, sensor: int) -> Floats:
-        """One number for all, or a list in the order of the quantities that each row has."""
-        if len(listed) == 1:
-            return np.full(values.shape, listed[0])
-        measured = ~np.isnan(values)
-        # A planar sensor's messages carry a z or an elevation that its user will not have listed.
-        measured[:, [Z, ELEVATION]] &= (measured.sum(1) <= len(listed))[:, None]
-        short = measured.sum(1) > len(listed)
-        self._ledger.note(np.full(short.sum(), sensor), "noise_or_mean_error_list_too_short")
-        place = np.minimum(measured.cumsum(1) - 1, len(listed))
-        return np.array([*listed, 0.0])[place] * measured
+    def _is_ours(self, target: str) -> bool:
+        partition = self._parameters.partition
+        return zlib.crc32(target.encode(errors="replace")) % partition.count == partition.index
 
-    def _flatten(
-        self, seen: Measurements, sensor: Ints, values: Floats, parameters: Parameters
-    ) -> Flags:
-        """Blank the heights that mean nothing, and say which detections are vertical."""
-        world = parameters.world
-        vertical = np.full(len(sensor), world.dimensions == 3)
-        if world.dimensions == 0:
-            z = seen.values[:, Z]
-            shows = (np.abs(z) > 1e-9) & (np.abs(z - world.height) > 1e-9)
-            shows |= np.abs(seen.values[:, ELEVATION]) > 1e-9
-            vertical = self._sees_height[sensor]
-            for number in set(sensor[shows & ~vertical].tolist()):
-                vertical |= np.logical_or.accumulate(shows & (sensor == number)) & (
-                    sensor == number
+    def _detection(self, stamp: int, model: SensorModel, declared: Sensor | None) -> Detection:
+        row = self._row
+        origin = Vector(row[_ORIGIN], row[_ORIGIN + 1], row[_ORIGIN + 2])
+        detection = Detection(stamp, model.number, origin)
+        for quantity in range(RANGE_RATE + 1):
+            detection.values[quantity], self._variances[quantity] = row[quantity], 0.0
+        detection.vertical = self._is_vertical(model)
+        if declared is not None:
+            self._apply_parameters(declared, model)
+        if (
+            fabs(row[ELEVATION]) > pi / 2 and fabs(wrap(row[ELEVATION])) > pi / 2
+        ):  # It has passed the zenith.
+            row[ELEVATION], row[BEARING] = wrap(pi - row[ELEVATION]), row[BEARING] + pi
+        if not detection.vertical:
+            row[Z] = row[ELEVATION] = nan
+        if not isnan(row[X]):
+            self._read_position(detection, model)
+        if row[_RANGE_VARIANCE] and not (isnan(row[RANGE]) or self._variances[RANGE]):
+            if _is_plausible(row[_RANGE_VARIANCE]):
+                self._variances[RANGE] = row[_RANGE_VARIANCE]
+            else:
+                model.note("unusable_covariance", 1)
+        velocity: Vector | None = None
+        for quantity in range(RANGE, RANGE_RATE + 1):
+            if not isnan(row[quantity]):
+                velocity = velocity or Vector(
+                    row[_VELOCITY], row[_VELOCITY + 1], row[_VELOCITY + 2]
                 )
-                self._sees_height[number] = True
-            vertical &= ~np.isnan(values[:, [Z, ELEVATION]]).all(1)
-        values[~vertical, Z] = values[~vertical, ELEVATION] = np.nan
-        ranging = ~np.isnan(values[:, RANGE]) & np.isnan(values[:, BEARING])
-        if world.dimensions == 0 and ranging.any():
-            heights = seen.sensor_position[ranging, 2]
-            if self._anchor_height is None:
-                self._anchor_height = float(heights[0])
-            differ = np.logical_or.accumulate(np.abs(heights - self._anchor_height) > 1e-6)
-            vertical[ranging] |= differ | self._anchors_differ
-            self._anchors_differ |= bool(differ[-1])
-        return vertical
+                self._read(detection, Reading(quantity, row[quantity], origin, velocity))
+        return detection
 
-    def _rows(self, seen: Measurements, sensor: Ints, values: Floats, variance: Floats) -> Floats:
-        """(n, Q, ROW_WIDTH) for the Q quantities that occur, zero where not measured."""
-        axes = self._apply_covariances(seen, sensor, values, variance)
-        measured = ~np.isnan(values)
-        quantities = np.flatnonzero(measured.any(0))
-        variance = variance[:, quantities]
-        rows = np.zeros((len(values), len(quantities), row.ROW_WIDTH))
-        rows[..., row.KIND] = _KINDS[quantities]
-        rows[..., row.VALUE] = values[:, quantities]
-        placed = int((quantities <= Z).sum())
-        rows[:, :placed, row.ANCHOR] = axes[:, quantities[:placed]]
-        rows[:, placed:, row.ANCHOR] = seen.sensor_position[:, None]
-        rows[:, placed:, row.ANCHOR_VELOCITY] = np.nan_to_num(seen.sensor_velocity)[:, None]
-        rows[..., row.WEIGHT] = 1 / np.where(variance > 0, variance, 1)
-        kinds = _QUANTITY_OF_CHANNEL[quantities]
-        rows[..., row.CHANNEL] = channel(sensor[:, None], kinds, variance > 0)
-        content = np.concatenate([seen.values, seen.sensor_position, sensor[:, None]], axis=1)
-        rows[..., row.DETECTION] = _fingerprint(content)[:, None]
-        rows[~measured[:, quantities]] = 0
-        return rows
+    def _read(self, detection: Detection, reading: Reading) -> None:
+        reading.declared = self._variances[reading.quantity]
+        detection.readings.append(reading)
 
-    def _apply_covariances(
-        self, seen: Measurements, sensor: Ints, values: Floats, variance: Floats
-    ) -> Floats:
-        """Take the messages' variances where no noise is declared; return each row's x, y, z axes.
+    def _is_vertical(self, model: SensorModel) -> bool:
+        """By default a target is in the plane until its data holds a height."""
+        row = self._row
+        if self._dimensions:
+            return self._dimensions == 3
+        if not isnan(row[RANGE]) and isnan(row[BEARING]):
+            height = row[_ORIGIN + 2]
+            if isnan(self._anchor_height):
+                self._anchor_height = height if self._height else 0.0
+            self._anchors_are_vertical |= fabs(height - self._anchor_height) > 1e-6
+            if self._anchors_are_vertical:
+                return True
+        if isnan(row[Z]) and isnan(row[ELEVATION]):
+            return False
+        if min(fabs(row[Z]), fabs(row[Z] - self._height)) > 1e-9 or fabs(row[ELEVATION]) > 1e-9:
+            self._seeing_height.add(model.number)
+        return model.number in self._seeing_height
 
-        A position is turned to the axes of its covariance, which makes its rows independent.
-        """
-        given = (seen.range_variance != 0) & ~np.isnan(values[:, RANGE]) & (variance[:, RANGE] == 0)
-        if given.any():
-            usable = _plausible(seen.range_variance)
-            variance[given & usable, RANGE] = seen.range_variance[given & usable]
-            self._ledger.note(sensor[given & ~usable], "unusable_covariance")
-        axes = np.broadcast_to(np.eye(3), seen.covariance.shape)
-        if not seen.covariance.any():
-            return axes
-        axes = axes.copy()
-        given = ~np.isnan(values[:, X]) & (np.count_nonzero(seen.covariance[:, :2, :2], (1, 2)) > 0)
-        given &= variance[:, X] == 0
-        spatial = ~np.isnan(values[:, Z]) & _plausible(seen.covariance[:, Z, Z])
-        coupled = spatial & (np.abs(seen.covariance[:, Z, :2]).sum(1) > 0)
-        variance[given & spatial, Z] = seen.covariance[given & spatial, Z, Z]
-        for size, chosen in ((2, given & ~coupled), (3, given & coupled)):
-            rows = np.flatnonzero(chosen)
-            block = seen.covariance[rows, :size, :size]
-            block = np.where(np.abs(block).max((1, 2), keepdims=True) < _LARGEST**2, block, 0)
-            spreads, directions = np.linalg.eigh(block + block.swapaxes(1, 2))
-            usable = _plausible(spreads / 2).min(1)
-            self._ledger.note(sensor[rows[~usable]], "unusable_covariance")
-            rows, directions = rows[usable], directions[usable].swapaxes(1, 2)
-            values[rows, :size] = (directions @ values[rows, :size, None])[..., 0]
-            variance[rows, :size], axes[rows, :size, :size] = spreads[usable] / 2, directions
-        return axes
+    def _apply_parameters(self, declared: Sensor, model: SensorModel) -> None:
+        if declared.mean_error:
+            self._by_quantity(declared.mean_error, model)
+            for quantity in range(RANGE_RATE + 1):
+                self._row[quantity] -= self._listed[quantity]
+        if declared.noise:
+            self._by_quantity(declared.noise, model)
+            for quantity in range(RANGE_RATE + 1):
+                self._variances[quantity] = self._listed[quantity] * self._listed[quantity]
 
-    def _group(
-        self, stamp: Ints, sensor: Ints, target: Names, rows: Floats, vertical: Flags
-    ) -> list[Run]:
-        """Gather each run's detections of one target into one entry."""
-        codes: dict[str, int] = {"": len(stamp)}  # The unnamed sort last.
-        code = np.array([codes.setdefault(name, len(codes) - 1) for name in target.tolist()])
-        unnamed = code == len(stamp)
-        run = np.concatenate([[0], (stamp[1:] != stamp[:-1]).cumsum()])
-        mark = rows[..., row.DETECTION].max(1)
-        order = np.lexsort((mark, sensor, code, run))
-        together = (run[order][1:] == run[order][:-1]) & (code[order][1:] == code[order][:-1])
-        repeated = np.concatenate([[False], together & (mark[order][1:] == mark[order][:-1])])
-        self._ledger.reject(sensor[order[repeated]], "duplicate")
-        opens = (np.concatenate([[True], ~together]) | unnamed[order])[~repeated]
-        order = order[~repeated]
+    def _by_quantity(self, numbers: tuple[float, ...], model: SensorModel) -> None:
+        """One number for all, or a list in the order of the quantities that the row has."""
+        measured = [q for q in range(RANGE_RATE + 1) if not isnan(self._row[q])]
+        if len(measured) > len(numbers) > 1:
+            # A planar sensor's messages carry a z or an elevation that its user will not list.
+            measured = [q for q in measured if q != Z and q != ELEVATION]
+            if len(measured) > len(numbers):
+                model.note("noise_or_mean_error_list_too_short", 1)
+        for quantity in range(RANGE_RATE + 1):
+            self._listed[quantity] = numbers[0] if len(numbers) == 1 else 0.0
+        for quantity, number in zip(measured, numbers, strict=False):
+            self._listed[quantity] = number
 
-        rows, entry, firsts = rows.take(order, 0), opens.cumsum() - 1, np.flatnonzero(opens)
-        used = rows[..., row.WEIGHT] > 0
-        filled = used.cumsum().reshape(used.shape)
-        column = filled - 1 - (filled[:, 0] - used[:, 0])[firsts][entry, None]
-        crowded = column[:, -1] >= MAX_ROWS
-        self._ledger.reject(sensor[order[crowded]], "too_many_at_one_stamp")
-        used[crowded] = False
-        entries = np.zeros((len(firsts), max(column[used].max(initial=0) + 1, 2), row.ROW_WIDTH))
-        entries[entry.repeat(used.sum(1)), column[used]] = rows[used]
+    def _read_position(self, detection: Detection, model: SensorModel) -> None:
+        """Along directions in which its errors are independent."""
+        row, variances = self._row, self._variances
+        point, first, second, third = (
+            Vector(row[X], row[Y], row[Z]),
+            self._east,
+            self._north,
+            self._up,
+        )
+        xx, yy = row[_COVARIANCE], row[_COVARIANCE + 4]
+        xy = (row[_COVARIANCE + 1] + row[_COVARIANCE + 3]) / 2
+        if (xx or xy or yy) and not variances[X]:
+            middle, apart = (xx + yy) / 2, hypot((xx - yy) / 2, xy)
+            if _is_plausible(middle + apart) and _is_plausible(middle - apart):
+                angle = atan2(2 * xy, xx - yy) / 2
+                first = Vector(cos(angle), sin(angle), 0.0)
+                second = Vector(-first.y, first.x, 0.0)
+                variances[X], variances[Y] = middle + apart, middle - apart
+                third = self._height_given(first, second)
+            else:
+                model.note("unusable_covariance", 1)
+        detection.round = variances[X] == variances[Y]
+        self._read(detection, Reading(X, 0.0, point, first))
+        self._read(detection, Reading(Y, 0.0, point, second))
+        if not isnan(row[Z]):
+            self._read(detection, Reading(Z, 0.0, point, third))
 
-        alone = np.diff(firsts, append=len(order)) == 1
-        fixes = alone & (entries[:, 0, row.KIND] == row.PROJECTION)
-        place = np.where(fixes, _fingerprint(entries[:, :2, row.VALUE]), np.nan)
-        rises = entries[..., row.ANCHOR][..., 2]
-        coupled = (entries[..., row.KIND].any(1)) | ((rises != 0) & (rises != 1)).any(1)
-        needs = VERTICAL * np.logical_or.reduceat(vertical[order], firsts) + COUPLED * coupled
-        leader = order[firsts]
-        starts = np.flatnonzero(np.diff(run[leader], prepend=-1))
-        named = np.add.reduceat(~unnamed[leader], starts, dtype=np.int64).tolist()
-        names, bounds = target[leader].tolist(), [*starts.tolist(), len(leader)]
-        heads = zip(stamp[leader[starts]].tolist(), sensor[leader[starts]].tolist(), strict=True)
-        return [
-            Run(time, source, names[a : a + count], entries[a:b], needs[a:b], place[a:b])
-            for (time, source), count, a, b in zip(heads, named, bounds, bounds[1:], strict=False)
-        ]
+    def _height_given(self, first: Vector, second: Vector) -> Vector:
+        """The direction of what the horizontal errors leave of the vertical one."""
+        row, variances = self._row, self._variances
+        coupling = Vector(row[_COVARIANCE + 6], row[_COVARIANCE + 7], 0.0)
+        one, two = first.dot(coupling) / variances[X], second.dot(coupling) / variances[Y]
+        left = row[_COVARIANCE + 8] - one * one * variances[X] - two * two * variances[Y]
+        if not _is_plausible(left):
+            return self._up
+        length = sqrt(1 + one * one + two * two)
+        variances[Z] = left / (length * length)
+        x, y = one * first.x + two * second.x, one * first.y + two * second.y
+        return Vector(-x / length, -y / length, 1 / length)
 
 
-def _invalid(seen: Measurements) -> Flags:
-    values = np.ascontiguousarray(seen.values.T)  # numpy reduces long rows faster than short ones.
-    measured, remote = ~np.isnan(values), ~np.isnan(values[RANGE:]).all(0)
-    located = np.abs(seen.sensor_position).dot(np.ones(3)) < _LARGEST
-    return (
-        (seen.stamp >= LATEST)
-        | (seen.stamp <= -LATEST)
-        | (np.abs(values) >= _LARGEST).any(0)
-        | (np.abs(np.ascontiguousarray(seen.sensor_velocity.T)) >= _LARGEST).any(0)
-        | (measured[X] != measured[Y])
-        | ~(measured[X] | remote)
-        | (values[RANGE] < 0)
-        | (remote & ~located)
-    )
-
-
-def _plausible(variance: Floats) -> Flags:
-    return (variance > 1e-18) & (variance < 1e18)
-
-
-def _fingerprint(numbers: Floats) -> Floats:
-    """A hash of each row of numbers, small enough to be exact as a float."""
-    bits = np.ascontiguousarray(np.where(np.isnan(numbers), np.inf, numbers)).view(np.uint64)
-    mixed = ((bits ^ (bits >> np.uint64(29))) * _MIXERS[: bits.shape[1]]).sum(1, dtype=np.uint64)
-    return (mixed >> np.uint64(12)).astype(float)
+def _is_plausible(variance: float) -> bool:
+    return 1e-18 < variance < 1e18

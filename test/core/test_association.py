@@ -67,7 +67,7 @@ def test_a_track_coasts_then_ends_and_its_name_is_never_reused():
     again = times(20, 1.0) + 60
     tracker = Tracker({"output.rate": 1})
     first = tracker.update(merged(echoes(EAST, TIME[:20]), clutter(3))).filtered
-    second = tracker.update(merged(echoes(EAST, again), clutter(3, again, 1))).filtered
+    second = tracker.update(merged(echoes(NORTH, again), clutter(3, again, 1))).filtered
     assert 20 <= first.time.max() <= 24
     assert len(set(first.target)) == len(set(second.target)) == 1
     assert set(first.target) != set(second.target)

@@ -8,7 +8,7 @@ from scenes import SQUARE, fixes, in_turn, merged, rmse, run, surprises, times, 
 
 from fot_tracker import Measurements
 
-LEARN_BIAS = {"fit.learn_bias": True}
+LEARN_BIAS, FIXED = {"fit.learn_bias": True}, {"fit.learn_bias": False}
 
 
 def test_good_and_poor_sensors_and_other_units_fuse_with_no_setting():
@@ -174,7 +174,7 @@ def test_range_scale_and_offset_are_learned():
     assert 28 * bias["range_scale"] + bias["range_offset"] == pytest.approx(
         28 * 0.05 + 0.3, abs=0.1
     )
-    assert rmse(filtered, circle, 20) < 0.25 * rmse(run(seen)[1], circle, 20)
+    assert rmse(filtered, circle, 20) < 0.25 * rmse(run(seen, FIXED)[1], circle, 20)
 
 
 def test_a_bearing_offset_is_learned():
@@ -190,7 +190,7 @@ def test_a_bearing_offset_is_learned():
 def test_learning_bias_does_no_harm_where_there_is_none(kind, noise):
     time = times(600, 0.05)
     seen = in_turn(time, circle(time), SQUARE, kind, noise)
-    assert rmse(run(seen, LEARN_BIAS)[1], circle) < 1.05 * rmse(run(seen)[1], circle)
+    assert rmse(run(seen, LEARN_BIAS)[1], circle) < 1.05 * rmse(run(seen, FIXED)[1], circle)
 
 
 def offset_anchors(seed, size):

@@ -1,1 +1,1 @@
-"""Finds out which target an unnamed detection belongs to, and starts and merges such tracks."""
+"""Finds the track of each detection that has no name."""

@@ -10,19 +10,10 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import cKDTree, distance_matrix
 
 from fot_tracker.arrays import Floats, Ints
-from fot_tracker.tracking.association.scans import Scan
 
 _DISTINCT = 3.0
 """How much further clumps lie from each other than their points do."""
 _MOST_POINTS = 200
-
-
-def merged(scan: Scan, extent: float) -> tuple[Scan, Ints]:
-    """One detection at the middle of each clump, and the indices of those that it replaces."""
-    labels = clumps(scan.points[:, :2], extent)
-    heads = np.unique(labels, return_index=True)[1]
-    shift = middles(np.nan_to_num(scan.points - scan.points[heads][labels]), labels)
-    return scan[heads].moved(shift), np.delete(np.arange(len(scan)), heads)
 
 
 def clumps(points: Floats, extent: float) -> Ints:

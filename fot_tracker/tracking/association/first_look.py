@@ -8,7 +8,6 @@ they are tried once more as parts of longer sweeps, or with their clumps of poin
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,7 @@ from scipy.spatial import cKDTree
 from scipy.special import gammaincc
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.observations import ANCHOR, KIND, PROJECTION
-from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.clumps import clump_extent, clumps, middles
-from fot_tracker.tracking.association.scans import Scan
 
 SCANS = 8
 """The longest chain."""
@@ -42,19 +38,20 @@ class Look(NamedTuple):
     """The longest step between the returns of one target, if targets give clumps of them."""
 
 
-class _Frames(NamedTuple):
-    """Oldest first."""
+class Frames(NamedTuple):
+    """The points (n, 2) of some scans, oldest first, at seconds from the newest."""
 
     times: Floats
     points: list[Floats]
 
 
-def first_look(scans: Sequence[Scan], declared: float | None) -> Look | None:
-    """What the scans show of the sensor and its targets; None if they show no target yet."""
-    sensors = [s.rows[s.rows[:, 0, KIND] != PROJECTION, 0, ANCHOR] for s in scans[-SCANS:]]
-    field = np.ptp(np.concatenate([s.points for s in scans] + sensors)[:, :2], axis=0).max()
-    times = np.array([scan.stamp - scans[-1].stamp for scan in scans]) / SECOND
-    frames = _Frames(times, [scan.points[:, :2] for scan in scans])
+def first_look(frames: Frames, sensors: Floats, declared: float | None) -> Look | None:
+    """What the scans show of the sensor and its targets; None if they show no target yet.
+
+    `sensors` (n, 2) are the places that it measured from, if those are known.
+    """
+    scans = frames.points
+    field = np.ptp(np.concatenate([*scans, sensors]), axis=0).max()
     if look := _chained(frames, field, declared):
         return look
     if len(scans) < SCANS:
@@ -64,7 +61,7 @@ def first_look(scans: Sequence[Scan], declared: float | None) -> Look | None:
     return _clumped(frames, field)
 
 
-def _chained(frames: _Frames, field: float, declared: float | None) -> Look | None:
+def _chained(frames: Frames, field: float, declared: float | None) -> Look | None:
     chain, times = frames.points[-1][:, None], frames.times[-1:]
     guess, surprise = chain[:, 0], np.zeros(len(chain))
     for time, points in zip(frames.times[-2::-1], frames.points[-2::-1][: SCANS - 1], strict=False):
@@ -91,7 +88,7 @@ def _chained(frames: _Frames, field: float, declared: float | None) -> Look | No
     return None
 
 
-def _lone(frames: _Frames, declared: float | None) -> Look | None:
+def _lone(frames: Frames, declared: float | None) -> Look | None:
     """One point a scan that hardly moves is a target if it is punctual, and scatters evenly."""
     gaps = np.diff(frames.times)
     if any(len(points) > 1 for points in frames.points[-SCANS:]) or gaps[-SCANS:].min() <= 0:
@@ -104,7 +101,7 @@ def _lone(frames: _Frames, declared: float | None) -> Look | None:
     return Look(deviation, _speed(_lines(chain, times))) if punctual and even and credible else None
 
 
-def _swept(frames: _Frames, field: float, declared: float | None) -> Look | None:
+def _swept(frames: Frames, field: float, declared: float | None) -> Look | None:
     """The closest pairs of points are one target's, so the soonest of them are a sweep apart."""
     points = np.concatenate(frames.points)
     times = frames.times.repeat([len(each) for each in frames.points])
@@ -118,15 +115,15 @@ def _swept(frames: _Frames, field: float, declared: float | None) -> Look | None
         return None
     ago = np.rint(-times / sweep)
     counts = np.unique(ago)[:SCANS][::-1]
-    look = _chained(_Frames(-sweep * counts, [points[ago == n] for n in counts]), field, declared)
+    look = _chained(Frames(-sweep * counts, [points[ago == n] for n in counts]), field, declared)
     return look and look._replace(sweep=sweep)
 
 
-def _clumped(frames: _Frames, field: float) -> Look | None:
+def _clumped(frames: Frames, field: float) -> Look | None:
     times, scans = frames.times[-SCANS:], frames.points[-SCANS:]
     if extent := clump_extent(scans):
         merged = [middles(points, clumps(points, extent)) for points in scans]
-        look = _chained(_Frames(times, merged), field, None)
+        look = _chained(Frames(times, merged), field, None)
         return look and look._replace(extent=extent)
     chain = np.array([[points.mean(0) for points in scans]])
     radius = np.sqrt(np.mean([points.var(0).sum() for points in scans]))

@@ -1,94 +1,76 @@
-"""Joins detections that fix no position, such as a camera's bearings, to tracks.
+# cython: language_level=3
+"""Matches detections that fix no position, such as a camera's bearings, with tracks.
 
-Such a sensor often scans much faster than the radar, with an error that lasts from scan to
-scan, so a fit would follow it and find it excellent. It is therefore judged against other
-sensors' fixes, and all its detections between two fixes together count as one.
+Such a sensor often scans much faster than the radar, with an error that lasts from scan to scan,
+so a fit would follow it and find it excellent. Where there are fixes, it is therefore judged
+against them, and all its detections between two fixes together count as one.
 """
 
 from __future__ import annotations
 
-import numpy as np
+from math import log, pi
 
-from fot_tracker.arrays import Flags, Floats, Ints
-from fot_tracker.fitting.observations import ANCHOR, KIND, VALUE, WEIGHT, observe
+from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.stamps import SECOND
-from fot_tracker.tracking.association.habits import Habits
-from fot_tracker.tracking.association.matching import assign, neighbours
-from fot_tracker.tracking.association.scans import Scan, locate, scatter
-from fot_tracker.tracking.fit import Evidence
-from fot_tracker.tracking.ledger import channels_of
+from fot_tracker.tracking.association.gate import Gate
+from fot_tracker.tracking.association.plots import Plot
+from fot_tracker.tracking.sensor_model.coverage import Coverage
+from fot_tracker.tracking.sensor_model.noise import SensorNoise
 
 _TRIAL = 10
-"""Comparisons before a sensor's detections are used."""
+"""Comparisons before a sensor's detections join a track of fixes."""
 _MISTRUST = 4.0
-"""A bias also outlasts the several fixes that a fit averages over."""
+"""An error also outlasts the several fixes that a fit averages over."""
 _MEMORY = 300
-_LOOK_BACK = 64
 
 
-def match_sightings(
-    evidence: Evidence, scan: Scan, habits: Habits, tracks: Ints, state: Floats, covariance: Floats
-) -> tuple[Ints, Ints]:
-    """Indices of tracks, and of the detections that they get. Only a first row decides."""
-    lead = evidence.bias.corrected(scan.rows[:, :1].copy())
-    kind = lead[0, 0, KIND]
-    alike = np.flatnonzero(lead[:, 0, KIND] == kind)
-    value, arm = lead[alike, 0, VALUE], state[:, 0] - lead[0, 0, ANCHOR]
-    if kind == BEARING:
-        field = 2 * np.pi
-        directions = arm[:, :2] / (np.hypot(*arm.T[:2])[:, None] + 1e-300)
-        track, found = neighbours(directions, np.c_[np.cos(value), np.sin(value)])
-    elif kind == RANGE:
-        field = value.max() + 1e-9
-        track, found = neighbours(np.linalg.norm(arm, axis=1)[:, None], value[:, None])
-    else:
-        return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    found = alike[found]
-    seen = observe(lead[found], state[track, 0], state[track, 1], 0.0)
-    variance = habits.discrepancy or 4 / evidence.noise.precision(lead[found])[:, 0]
-    spread = (seen.slope @ covariance[track, :3, :3] * seen.slope).sum((1, 2)) + variance
-    squared = seen.residual[:, 0] ** 2 / spread
-    odds = field / (habits.clutter + 0.1) / np.sqrt(2 * np.pi * spread)
-    gain = np.where(squared < evidence.parameters.fit.gate**2, np.log(odds) - squared / 2, -1)
-    taken = assign(track, found, gain)
-    track, found = track[taken], found[taken]
-    habits.strayed(np.zeros((len(scan) - len(found), 2)))
-    if len(track):
-        trusted = _compare(evidence, scan.stamp, habits, tracks[track], state[track], lead[found])
-        track, found = track[trusted], found[trusted]
-    return track, found
+def sighting_gains(
+    gates: list[Gate], detections: list[Detection], coverage: Coverage, stamp: int
+) -> list[tuple[int, int, float]]:
+    """The pairs that are likelier than a false detection, with the log of those odds."""
+    gate: Gate
+    detection: Detection = detections[0]
+    lead: Reading = detection.readings[0]
+    if lead.quantity != RANGE and lead.quantity != BEARING:
+        return []
+    field = 2 * pi if lead.quantity == BEARING else 1e-9
+    for detection in detections if lead.quantity == RANGE else ():
+        lead = detection.readings[0]
+        field = max(field, lead.value)
+    clutter, pairs = (coverage.clutter() + 0.1) / field, []
+    for own in range(len(gates)):
+        gate = gates[own]
+        odds = gate.target.odds(stamp)
+        for index in range(len(detections)):
+            gain = odds / (1 + odds) * gate.likelihood(detections[index]) / clutter
+            if gain > 1:
+                pairs.append((own, index, log(gain)))
+    return pairs
 
 
-def _compare(
-    evidence: Evidence, stamp: int, habits: Habits, tracks: Ints, state: Floats, lead: Floats
-) -> Flags:
-    """Set the sensor's least noise from the tracks' last fixes. Returns whom it may now join."""
-    windows, height = evidence.windows, evidence.parameters.world.height
-    knots, _ = windows.newest(tracks, _LOOK_BACK)
-    rows = windows.knots.rows[knots]
-    fixed = np.isfinite(locate(rows.reshape(-1, *rows.shape[2:]), height)[:, 0])
-    fixed = fixed.reshape(knots.shape)
-    checked = fixed.sum(1) > 0
-    if not checked.any():
-        return ~checked
-    last = knots[np.arange(len(knots)), knots.shape[1] - 1 - fixed[:, ::-1].argmax(1)][checked]
-    rows, precision = evidence.rows(last)
-    points, state, lead = locate(rows, height), state[checked], lead[checked]
-    age = (stamp - windows.knots.stamp[last]) / SECOND
-    moved = np.c_[points[:, :2] + state[:, 1, :2] * age[:, None], state[:, 0, 2]]
-    seen = observe(lead, moved, state[:, 1], 0.0)
-    slope = seen.slope[..., :2]
-    theirs = (slope @ scatter(rows, precision, points, height)[:, :2, :2] * slope).sum((1, 2))
-    for excess in np.maximum(seen.residual[:, 0] ** 2 - theirs, theirs / 4).tolist():
-        habits.comparisons += 1
-        if habits.comparisons > _TRIAL:
-            excess = min(excess, 25 * habits.discrepancy)
-        habits.discrepancy += (excess - habits.discrepancy) / min(habits.comparisons, _MEMORY)
-    stamps = windows.knots.stamp[knots]
-    began = np.where(fixed, stamps, stamp).min(1)
-    between = ((stamp - began) / SECOND)[checked].sum() / fixed.sum()
-    repeats = max(between / (habits.period or np.inf), 1)
-    least = _MISTRUST * habits.discrepancy * repeats * lead[:, 0, WEIGHT].mean()
-    evidence.noise.at_least(channels_of(lead[:, 0]), least)
-    return ~checked | (habits.comparisons >= _TRIAL)
+def may_join(gate: Gate, detection: Detection, coverage: Coverage) -> bool:
+    """Compare a detection with its target's last fix, and set the least variance of its sensor."""
+    reading: Reading = detection.readings[0]
+    noise: SensorNoise = reading.noise  # type: ignore[assignment]
+    fix: Plot | None = gate.target.fix
+    if fix is None:
+        return True
+    observer, period = gate.target.track.fitter.observer, gate.target.fix_period
+    age = (detection.stamp - fix.stamp) / SECOND
+    if age < 3 * period:
+        observer.look_at(gate.state.mean)
+        observer.position.x = fix.place.x + age * gate.velocity.x
+        observer.position.y = fix.place.y + age * gate.velocity.y
+        miss, slope = observer.residual(reading), observer.by_position
+        theirs = (
+            slope.x * slope.x * fix.xx + 2 * slope.x * slope.y * fix.xy + slope.y * slope.y * fix.yy
+        )
+        excess = max(miss * miss - theirs, theirs / 4) / reading.unit()
+        noise.comparisons += 1
+        if noise.comparisons > _TRIAL:
+            excess = min(excess, 25 * noise.discrepancy)
+        noise.discrepancy += (excess - noise.discrepancy) / min(noise.comparisons, _MEMORY)
+    repeats = max(period / (coverage.period or period), 1.0)
+    reading.least = _MISTRUST * repeats * noise.discrepancy * reading.unit()
+    return noise.comparisons >= _TRIAL and gate.target.track.is_grown()

@@ -1,0 +1,1 @@
+"""Compiles the core at install time. It needs only setuptools and Cython."""

@@ -1,0 +1,16 @@
+"""Arrays of numbers: lists here, and C arrays in the compiled twin, storage.pyx.
+
+A matrix is an array, row after row.
+"""
+
+from __future__ import annotations
+
+Doubles = list[float]
+
+
+class Storage:
+    """An object that owns arrays. They last as long as it does."""
+
+    def doubles(self, count: int) -> Doubles:
+        """A new array of zeros."""
+        return [0.0] * count

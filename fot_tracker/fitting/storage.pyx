@@ -1,0 +1,23 @@
+"""The compiled twin of storage.py. Each array is preceded by a link to the one before."""
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.string cimport memset
+
+Doubles = list
+
+
+cdef class Storage:
+    cdef double* doubles(self, long long count) except NULL:
+        cdef size_t size = (count + 1) * sizeof(double)
+        cdef void** block = <void**> PyMem_Malloc(size)
+        if block == NULL:
+            raise MemoryError()
+        memset(block, 0, size)
+        block[0], self._newest = self._newest, block
+        return <double*> block + 1
+
+    def __dealloc__(self):
+        cdef void** block
+        while self._newest != NULL:
+            block, self._newest = self._newest, <void**> self._newest[0]
+            PyMem_Free(block)

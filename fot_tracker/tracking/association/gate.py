@@ -1,0 +1,139 @@
+# cython: language_level=3
+"""Where a target is expected at a scan's stamp, and how likely each detection is to be its."""
+
+from __future__ import annotations
+
+from math import exp, fabs, hypot, isfinite, pi, sqrt
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Table
+from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.linear_algebra import quadratic
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.tracking.association.plots import Plot
+from fot_tracker.tracking.association.target import Target
+
+_MOST_MODES = 16
+_WIDE = 0.03
+"""The share of detections that are three times as far off as they should be."""
+_ANYWHERE = 0.001
+"""The share that may be off by any amount, as when a target darts away."""
+_DARTING = 0.1
+"""The chance that a plot which the fit refused is the start of a dart."""
+
+
+class Gate(Storage):
+    """A mixture with a part for each way in which the target may have moved since it was seen."""
+
+    def __init__(self, target: Target, stamp: int) -> None:
+        self.target: Target = target
+        self.place: Vector = Vector(0.0, 0.0, 0.0)
+        self.velocity: Vector = Vector(0.0, 0.0, 0.0)
+        self.state: Gaussian = Gaussian(self.target.track.fitter.space.axes)
+        self.count: int = 0
+        """Of the parts; 0 if the track has no sound estimate."""
+        self._weights: Doubles = self.doubles(_MOST_MODES)
+        self._variances: Doubles = self.doubles(_MOST_MODES)
+        self._xx: float = 0.0
+        self._xy: float = 0.0
+        self._yy: float = 0.0
+        self._zz: float = 0.0
+        self._predict(stamp)
+
+    def _predict(self, stamp: int) -> None:
+        state, space = self.state, self.target.track.fitter.space
+        self.count = self.target.track.predict(stamp, state, self._weights, self._variances)
+        space.lift(state.mean, 0, self.place)
+        space.lift(state.mean, 1, self.velocity)
+        covariance, size = state.covariance, state.size
+        if space.axes == 1:
+            x, y = space.basis[0], space.basis[1]
+            self._xx, self._xy, self._yy = (
+                covariance[0] * x * x,
+                covariance[0] * x * y,
+                covariance[0] * y * y,
+            )
+        else:
+            self._xx, self._xy, self._yy = covariance[0], covariance[1], covariance[size + 1]
+            self._zz = covariance[2 * size + 2] if space.axes == 3 else 0.0
+
+    def variance(self) -> float:
+        """Of the position on one axis, in the likelier ways of moving."""
+        deviation = 0.0
+        for m in range(self.count):
+            deviation += self._weights[m] * sqrt(self._variances[m])
+        return (self._xx + self._yy) / 2 + deviation * deviation
+
+    def density(self, plot: Plot) -> float:
+        """Of the target's plots at this one, for each square metre."""
+        x, y = plot.place.x - self.place.x, plot.place.y - self.place.y
+        xx, xy, yy = self._xx + plot.xx, self._xy + plot.xy, self._yy + plot.yy
+        total = _WIDE * _gaussian(x, y, 9 * xx, 9 * xy, 9 * yy)
+        for m in range(self.count):
+            more = self._variances[m]
+            total += self._weights[m] * _gaussian(x, y, xx + more, xy, yy + more)
+        total += _ANYWHERE / (2 * pi * (x * x + y * y + 4 * (xx + yy)))
+        if self.target.track.doubts_newest():
+            total += _DARTING * self._darting(plot)
+        if self._zz and isfinite(plot.place.z):
+            rise = plot.place.z - self.place.z
+            squared = rise * rise / (self._zz + plot.zz + self.variance())
+            total /= 1 + squared * squared / 16
+        return total
+
+    def _darting(self, plot: Plot) -> float:
+        """The density if the target has gone on as its last two plots did."""
+        last, before = self.target.fix, self.target.fix_before
+        if last is None or before is None or not before.stamp < last.stamp:
+            return 0.0
+        ahead = (plot.stamp - last.stamp) / (last.stamp - before.stamp)
+        x, y = ahead * (last.place.x - before.place.x), ahead * (last.place.y - before.place.y)
+        spread = 6 * plot.variance() + (x * x + y * y) / 10
+        return _gaussian(
+            plot.place.x - last.place.x - x, plot.place.y - last.place.y - y, spread, 0.0, spread
+        )
+
+    def likelihood(self, detection: Detection) -> float:
+        """Of a bearing or a range, for each radian or metre. Only its first reading decides."""
+        reading: Reading = detection.readings[0]
+        observer, state = self.target.track.fitter.observer, self.state
+        observer.look_at(state.mean)
+        miss = observer.residual(reading)
+        spread = quadratic(state.covariance, state.size, observer.slope, 2 * state.axes)
+        spread += (
+            max(reading.noise.variance + reading.noise.slow, reading.noise.discrepancy)
+            * reading.unit()
+        )
+        steepness = observer.by_position.dot(observer.by_position)
+        total = _WIDE * _normal(miss, 9 * spread)
+        for m in range(self.count):
+            total += self._weights[m] * _normal(miss, spread + steepness * self._variances[m])
+        return total
+
+    def distance(self, place: Vector) -> float:
+        return hypot(place.x - self.place.x, place.y - self.place.y)
+
+
+def centres_of(gates: list[Gate]) -> Floats:
+    """(n, 2)."""
+    gate: Gate
+    centres = np.empty((len(gates), 2))
+    table: Table = centres
+    for index in range(len(gates)):
+        gate = gates[index]
+        table[index, 0], table[index, 1] = gate.place.x, gate.place.y
+    return centres
+
+
+def _gaussian(x: float, y: float, xx: float, xy: float, yy: float) -> float:
+    determinant = fabs(xx * yy - xy * xy) + 1e-300
+    squared = fabs(yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
+    return exp(-squared / 2) / (2 * pi * sqrt(determinant)) if squared < 60 else 0.0
+
+
+def _normal(miss: float, variance: float) -> float:
+    variance = fabs(variance) + 1e-300
+    return exp(-miss * miss / (2 * variance)) / sqrt(2 * pi * variance)

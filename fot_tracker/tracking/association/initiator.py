@@ -1,0 +1,167 @@
+# cython: language_level=3
+"""Tentative tracks of one sensor: straight lines, each scored against its being clutter."""
+
+from __future__ import annotations
+
+from math import exp, log, pi, pow
+
+import numpy as np
+
+from fot_tracker.arrays import Table
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.association.assignment import neighbours
+from fot_tracker.tracking.association.plots import Plot, places_of
+from fot_tracker.tracking.sensor_model.coverage import Coverage
+
+_HOPELESS = -4.0
+"""Log odds, counted from a first plot's."""
+_BRANCHES = 3
+_AGILITY = 0.1
+"""The share of its speed by which a tentative track's velocity may change in a scan."""
+_ANY_SPEED = 0.01
+"""The share of new targets whose speed is unlike that of those seen so far."""
+_MOST_PLOTS = 32
+_CONFIRMED = 0.7
+"""Log odds. A plot that only a third one bears out must make up for the choice of branches."""
+
+
+class Tentative:
+    """A Kalman filter of position and velocity, with one covariance for both axes."""
+
+    def __init__(self, plot: Plot) -> None:
+        self.plots: list[Plot] = [plot]
+        self.stamp: int = plot.stamp
+        self.score: float = 0.0
+        """The log odds that its later plots add to those of its first."""
+        self.x: float = plot.place.x
+        self.y: float = plot.place.y
+        self.vx: float = 0.0
+        self.vy: float = 0.0
+        self._pp: float = plot.variance()
+        self._pv: float = 0.0
+        self._vv: float = 0.0
+
+    def loss(self, stamp: int, coverage: Coverage) -> float:
+        """The log of the chance that all scans before this one missed it."""
+        scans = (stamp - self.stamp) / SECOND / (coverage.period or 1.0)
+        return max(scans - 1.2, 0.0) * log(1 - min(coverage.detection(), 0.9))
+
+    def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
+        seconds, noise = (plot.stamp - self.stamp) / SECOND, plot.variance()
+        x, y = plot.place.x - self.x - self.vx * seconds, plot.place.y - self.y - self.vy * seconds
+        longer, squared = Tentative(plot), x * x + y * y
+        longer.plots = self.plots + longer.plots
+        if len(self.plots) == 1:
+            spread = self._pp + noise + coverage.speed * coverage.speed * seconds * seconds / 2
+            density = _student(squared, spread, 4.0) + _ANY_SPEED / (
+                2 * pi * (squared + 9 * spread)
+            )
+            longer.vx, longer.vy = x / seconds, y / seconds
+            longer._pv, longer._vv = noise / seconds, (self._pp + noise) / (seconds * seconds)
+        else:
+            speed = self.vx * self.vx + self.vy * self.vy
+            wander = _AGILITY * _AGILITY * speed * seconds / (coverage.period or seconds)
+            pv = self._pv + seconds * (self._vv + wander / 2)
+            pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + wander / 3))
+            spread = pp + noise
+            density = _student(squared, spread, 6.0)
+            longer.x, longer.y = (
+                plot.place.x - x * noise / spread,
+                plot.place.y - y * noise / spread,
+            )
+            longer.vx, longer.vy = self.vx + x * pv / spread, self.vy + y * pv / spread
+            longer._pp, longer._pv = pp * noise / spread, pv * noise / spread
+            longer._vv = self._vv + wander - pv * pv / spread
+        gain = log(coverage.detection() * density / plot.clutter + 1e-300)
+        longer.score = self.score + gain + self.loss(plot.stamp, coverage)
+        return longer
+
+
+class Initiator:
+    def __init__(self, coverage: Coverage, most: int) -> None:
+        self._coverage: Coverage = coverage
+        self._most: int = most
+        self._tentatives: list[Tentative] = []
+
+    def take(self, plots: list[Plot], stamp: int) -> tuple[list[Plot], list[Plot]]:
+        """Extend the tentative tracks, or begin new ones. Returns the plots that continued
+        nothing, and those that there was no room for."""
+        tentative: Tentative
+        plot: Plot
+        alive, due = [], []
+        for tentative in self._tentatives:
+            hope = min(tentative.score, 2.0) + tentative.loss(stamp, self._coverage)
+            plot = tentative.plots[len(tentative.plots) - 1]
+            if hope > _HOPELESS and len(tentative.plots) < _MOST_PLOTS and not plot.is_taken():
+                alive.append(tentative)
+                if (stamp - tentative.stamp) / SECOND > self._coverage.sweep / 2:
+                    due.append(tentative)
+        lines, pairs = self._branches(due, plots, stamp)
+        claimed, replaced = set(), set()
+        for _, _, tentative, parent in sorted(lines):
+            plot = tentative.plots[len(tentative.plots) - 1]
+            if plot not in claimed and parent not in replaced:
+                claimed.add(plot)
+                replaced.add(parent)
+                alive.append(tentative)
+        alive = [each for each in alive if each not in replaced]
+        strays = [each for each in plots if each not in claimed]
+        room = min(max(2 * (_BRANCHES * self._most + _MOST_PLOTS) - len(alive), 0), self._most)
+        for plot in strays[:room]:
+            alive.append(Tentative(plot))
+        for _, _, tentative, _ in sorted(pairs):
+            if (
+                tentative.plots[1] not in claimed
+                and len(alive) < _BRANCHES * self._most + _MOST_PLOTS
+            ):
+                alive.append(tentative)
+        self._tentatives = alive
+        return strays, strays[room:]
+
+    def confirmed(self) -> list[tuple[Tentative, float]]:
+        """Take out those that are more likely targets than not, with their odds, best first."""
+        tentative: Tentative
+        ready: list[tuple[float, int, Tentative]] = []
+        waiting: list[Tentative] = []
+        prior = log(self._coverage.birth_odds())
+        for tentative in self._tentatives:
+            needed = _CONFIRMED if len(tentative.plots) > 2 else 0.0
+            if len(tentative.plots) > 1 and tentative.score + prior > needed:
+                ready.append((-tentative.score, len(ready), tentative))
+            else:
+                waiting.append(tentative)
+        self._tentatives = waiting
+        return [(each, exp(min(prior - score, 50.0))) for score, _, each in sorted(ready)]
+
+    def _branches(
+        self, due: list[Tentative], plots: list[Plot], stamp: int
+    ) -> tuple[
+        list[tuple[float, int, Tentative, Tentative]], list[tuple[float, int, Tentative, Tentative]]
+    ]:
+        """Each hopeful extension with its parent: of lines, and of single plots."""
+        tentative: Tentative
+        longer: Tentative
+        centres = np.empty((len(due), 2))
+        table: Table = centres
+        for index in range(len(due)):
+            tentative = due[index]
+            seconds = (stamp - tentative.stamp) / SECOND
+            table[index, 0] = tentative.x + tentative.vx * seconds
+            table[index, 1] = tentative.y + tentative.vy * seconds
+        lines: list[tuple[float, int, Tentative, Tentative]] = []
+        pairs: list[tuple[float, int, Tentative, Tentative]] = []
+        for tentative, nearest in zip(
+            due, neighbours(centres, places_of(plots), _BRANCHES), strict=True
+        ):
+            for each in nearest:
+                longer = tentative.extended(plots[each], self._coverage)
+                if len(tentative.plots) == 1 and longer.score > 2 * _HOPELESS:
+                    pairs.append((-longer.score, len(pairs), longer, tentative))
+                elif longer.score > max(tentative.score - 1, 0.0) and len(tentative.plots) > 1:
+                    lines.append((-longer.score, len(lines), longer, tentative))
+        return lines, pairs
+
+
+def _student(squared: float, spread: float, tails: float) -> float:
+    """The density of Student's t in the plane."""
+    return pow(1 + squared / (spread * tails), -tails / 2 - 1) / (2 * pi * spread)

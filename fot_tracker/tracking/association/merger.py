@@ -1,0 +1,133 @@
+# cython: language_level=3
+"""Finds the tracks that are one object, and the unnamed tracks that a name belongs to."""
+
+from __future__ import annotations
+
+from math import exp, log, pi
+
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.measurements import BEARING, RANGE
+from fot_tracker.tracking.association.assignment import neighbours
+from fot_tracker.tracking.association.gate import Gate, centres_of
+from fot_tracker.tracking.association.target import Sight, Target
+from fot_tracker.tracking.track import Track
+
+_RECENT = 4.0
+"""Scans."""
+_LONGEST = 40.0
+"""An object is rarely longer than so many deviations of the sensor that sees it."""
+_DECISIVE = 6.0
+"""Log odds."""
+_DUPLICATE = 3.0
+_PART = 2.0
+"""The log odds of being one object at which a track is merged, or hidden as part of another."""
+_HULL = 5.0
+"""The usual spread of an object's returns, in deviations of the sensor."""
+
+
+class Merger:
+    def __init__(self) -> None:
+        self._pairs: dict[tuple[Target, Target], float] = {}
+        """The log odds, averaged over the last looks, that two are one."""
+        self._claims: dict[Track, dict[Target, float]] = {}
+        """For each named track that its data cannot place, the log odds of being each target."""
+
+    def review(self, gates: list[Gate], stamp: int, field: float) -> list[tuple[Target, Target]]:
+        """Mark the further parts of targets. Returns the duplicates, the one to keep first."""
+        one: Gate
+        other: Gate
+        centres, before, duplicates = centres_of(gates), self._pairs, []
+        self._pairs, speeds = {}, 0.0
+        for one in gates:
+            one.target.whole = None
+            speeds += one.velocity.dot(one.velocity) / (2 * len(gates))
+        for one, nearest in zip(gates, neighbours(centres, centres, 3), strict=True):
+            for index in nearest:
+                other = gates[index]
+                if one.target.named or not _ranks_higher(other.target, one.target):
+                    continue
+                pair = other.target, one.target
+                odds = _odds_of_one(other, one, stamp, len(gates) / field, speeds)
+                self._pairs[pair] = odds = (before.get(pair, min(odds, 2.0)) + odds) / 2
+                if odds > _DUPLICATE and _are_duplicates(other, one, stamp):
+                    duplicates.append(pair)
+                elif odds > _PART:
+                    one.target.whole = other.target
+        return duplicates
+
+    def claim(self, track: Track, detection: Detection, gates: list[Gate]) -> Target | None:
+        """The one unnamed target that a named track's bearings or ranges keep pointing at."""
+        gate: Gate
+        reading: Reading = detection.readings[0]
+        if reading.quantity != RANGE and reading.quantity != BEARING:
+            return None
+        field = 2 * pi if reading.quantity == BEARING else 2 * reading.value + 1e-9
+        before, claims = self._claims.get(track, {}), {}
+        best, second, found = 0.0, 0.0, None
+        for gate in gates:
+            gain = log(gate.likelihood(detection) * field + 0.02)
+            claims[gate.target] = odds = min(
+                max(before.get(gate.target, 0.0) + gain, -_DECISIVE), 5 * _DECISIVE
+            )
+            if odds > best:
+                best, second, found = odds, best, gate.target
+            else:
+                second = max(second, odds)
+        self._claims[track] = claims
+        return found if best > second + 2 * _DECISIVE else None
+
+    def forget_claims(self, seeking: list[Track]) -> None:
+        """Of all other tracks."""
+        self._claims = {track: self._claims[track] for track in seeking if track in self._claims}
+
+
+def _ranks_higher(one: Target, other: Target) -> bool:
+    """A name counts most, and then age."""
+    if one.named != other.named:
+        return one.named
+    return (one.track.born, one.track.name) < (other.track.born, other.track.name)
+
+
+def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: float) -> float:
+    """From how alike their places and velocities are, beside those of two targets at random.
+
+    One object is as large as the coarsest sensor cannot resolve. A named point on it, such as an
+    antenna, may be at any distance if the sensor that sees the object sees nothing there.
+    """
+    sight: Sight
+    twin: Sight | None
+    extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
+    unseen = one.target.named
+    for sight in other.target.sights.values():
+        twin = one.target.sights.get(sight.coverage)
+        if twin is not None and max(sight.scans_unseen(stamp), twin.scans_unseen(stamp)) < _RECENT:
+            unseen = False
+            if sight.coverage.deviation >= extent and sight.detection() + twin.detection() > 1.3:
+                return -_DECISIVE
+    apart = one.distance(other.place) ** 2
+    spread = one.variance() + other.variance() + _HULL * _HULL * extent * extent
+    place = exp(-apart / (2 * spread)) / (2 * pi * spread)
+    if unseen:
+        place += (
+            0.1
+            * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + 1e-300))
+            / (2 * pi * (apart + spread))
+        )
+    doubt = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + 1e-300
+    slip = one.velocity.distance(other.velocity) ** 2
+    velocity = exp(-slip / (2 * doubt) + slip / (4 * speeds + 2 * doubt)) * (1 + 2 * speeds / doubt)
+    return max(log(place / crowding * velocity + 1e-300), -_DECISIVE)
+
+
+def _are_duplicates(one: Gate, other: Gate, stamp: int) -> bool:
+    """Whether they share their detections, as opposed to each having its own."""
+    sight: Sight
+    twin: Sight | None
+    for sight in other.target.sights.values():
+        twin = one.target.sights.get(sight.coverage)
+        if twin is not None and sight.seen == twin.seen and sight.scans_unseen(stamp) < _RECENT:
+            return False
+    extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
+    return one.distance(other.place) ** 2 < 9 * (
+        one.variance() + other.variance() + 2 * extent * extent
+    )

@@ -1,0 +1,125 @@
+# cython: language_level=3
+"""Unnamed detections as points of the plane."""
+
+from __future__ import annotations
+
+from math import atan2, hypot, isfinite, sqrt
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Table
+from fot_tracker.fitting.observations import Detection, Observer, Reading
+from fot_tracker.fitting.space import Vector
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Z
+
+
+class Plot:
+    """One fix, or the crossing of several sensors' bearings or ranges."""
+
+    def __init__(self, stamp: int, place: Vector, detections: list[Detection]) -> None:
+        self.stamp: int = stamp
+        self.place: Vector = place
+        """Its z is NaN unless it was measured."""
+        self.detections: list[Detection] = detections
+        self.xx: float = 0.0
+        self.xy: float = 0.0
+        self.yy: float = 0.0
+        self.zz: float = 0.0
+        self.clutter: float = 0.0
+        """The density of false plots around it, in a scan."""
+        self.strayed: bool = False
+        """Whether it was counted as clutter."""
+        self.returns: int = 1
+        """How many it is the mean of."""
+
+    def variance(self) -> float:
+        return (self.xx + self.yy) / 2
+
+    def is_taken(self) -> bool:
+        """Whether a track has it, or a part of it."""
+        detection: Detection
+        for detection in self.detections:
+            if detection.fate != "clutter" and detection.fate != "unassigned":
+                return True
+        return False
+
+    def measure(self, observer: Observer) -> None:
+        """Its covariance, from its sensor's noise."""
+        detection: Detection = self.detections[0]
+        reading: Reading
+        xx, xy, yy, zz, slope = 0.0, 0.0, 0.0, 1e-300, observer.by_position
+        self._look(observer)
+        for reading in detection.readings:
+            if reading.quantity <= ELEVATION:
+                observer.residual(reading)
+                weight = 1 / ((reading.noise.variance + reading.noise.slow) * reading.unit())
+                xx += weight * slope.x * slope.x
+                xy += weight * slope.x * slope.y
+                yy += weight * slope.y * slope.y
+                zz += weight * slope.z * slope.z
+        ridge = 1e-9 * (xx + yy) + 1e-100
+        determinant = (xx + ridge) * (yy + ridge) - xy * xy
+        self.xx, self.xy, self.yy = (
+            (yy + ridge) / determinant,
+            -xy / determinant,
+            (xx + ridge) / determinant,
+        )
+        self.zz = 1 / zz
+
+    def suggest_noise(self, deviation: float, observer: Observer) -> list[tuple[Reading, float]]:
+        """The variance of each reading, in its own unit, if the place has this deviation."""
+        detection: Detection = self.detections[0]
+        reading: Reading
+        self._look(observer)
+        found = []
+        for reading in detection.readings:
+            if reading.quantity <= ELEVATION:
+                observer.residual(reading)
+                steepness = observer.by_position.dot(observer.by_position)
+                found.append((reading, deviation * deviation * steepness / reading.unit()))
+        return found
+
+    def absorb(self, other: Plot, height: float) -> None:
+        """Move to the mean of its returns and another's."""
+        detection: Detection = self.detections[0]
+        reading: Reading
+        self.returns += other.returns
+        share, place, to = other.returns / self.returns, self.place, other.place
+        z = place.z + share * (to.z - place.z) if isfinite(to.z) else place.z
+        place.put(place.x + share * (to.x - place.x), place.y + share * (to.y - place.y), z)
+        for reading in detection.readings:
+            if reading.quantity <= Z:
+                reading.point.put(place.x, place.y, place.z)
+                continue
+            x, y = place.x - reading.point.x, place.y - reading.point.y
+            rise = (z if isfinite(z) else height) - reading.point.z
+            if reading.quantity == RANGE:
+                reading.value = sqrt(x * x + y * y + rise * rise)
+            elif reading.quantity == BEARING:
+                reading.value = atan2(y, x)
+            elif reading.quantity == ELEVATION:
+                reading.value = atan2(rise, hypot(x, y))
+
+    def _look(self, observer: Observer) -> None:
+        place = self.place
+        observer.position.put(
+            place.x, place.y, place.z if isfinite(place.z) else observer.space.origin.z
+        )
+        observer.velocity.put(0.0, 0.0, 0.0)
+
+
+def plot_of(detection: Detection, height: float) -> Plot:
+    place = Vector(0.0, 0.0, 0.0)
+    detection.locate(height, place)
+    return Plot(detection.stamp, place, [detection])
+
+
+def places_of(plots: list[Plot]) -> Floats:
+    """(n, 2)."""
+    plot: Plot
+    places = np.empty((len(plots), 2))
+    table: Table = places
+    for index in range(len(plots)):
+        plot = plots[index]
+        table[index, 0], table[index, 1] = plot.place.x, plot.place.y
+    return places

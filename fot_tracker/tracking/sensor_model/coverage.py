@@ -1,0 +1,214 @@
+# cython: language_level=3
+"""What association learns of a sensor: how often it scans, misses, and sees what is not there."""
+
+from __future__ import annotations
+
+from collections import deque
+from math import exp, floor, inf, pi, pow
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+from fot_tracker.stamps import SECOND
+
+_SCANS = 30
+"""Over which the period is averaged and the clutter is mapped."""
+_LATELY = 10.0
+_MOST_STRAYS = 5000
+_NEAREST = 10
+_MEMORY = 3000.0
+"""Detections of tracks."""
+_LEAST_FIELD = 30.0
+"""A sensor is taken to watch at least this many of its deviations around a point."""
+_RARE = 0.2
+"""How often each thing that has never happened is taken to have happened."""
+_PRESUMED_STRAYS = 20.0
+"""Before any are counted, one in twice so many stray plots is taken to be a new target."""
+
+
+class Coverage:
+    def __init__(self) -> None:
+        self.period: float = 0.0
+        self.sweep: float = 0.0
+        """The seconds in which a sensor that stamps each detection looks everywhere once."""
+        self.extent: float = 0.0
+        """The longest step between the returns of one target, if targets give clumps of them."""
+        self.deviation: float = 0.0
+        """Of a typical fix, on one axis."""
+        self.speed: float = 0.0
+        """Of a typical target."""
+        self.occlusion: float = 5.0
+        """The scans for which a hidden target usually stays so."""
+        self._last: int | None = None
+        self._first: int = 0
+        self._clock: float = 0.0
+        self._gaps: int = 0
+        self._size: float = 1.0
+        """The detections in a scan."""
+        self._hits: float = 8.0
+        self._chances: float = 10.0
+        self._hidden: float = 0.15
+        self._deaths: float = _RARE
+        self._births: float = 0.0
+        self._strayed: float = 0.0
+        self._scans: float = 0.0
+        """With the two before, counts that fade together."""
+        self._lately_born: float = 0.0
+        self._lately_gone: float = 0.0
+        self._lately_seen: float = 0.0
+        self._lately_strayed: float = 0.0
+        """Counts of the last few scans, since targets come and go in waves."""
+        self._further: float = 0.0
+        self._left: float = inf
+        self._right: float = -inf
+        self._bottom: float = inf
+        self._top: float = -inf
+        self._strays: deque[tuple[float, Floats]] = deque()
+        """The clock, and the places of the detections that continued nothing."""
+
+    def scanned(self, stamp: int, count: int) -> None:
+        if self._last is not None and stamp <= self._last:
+            return
+        self._first = stamp if self._last is None else self._first
+        gap = 0.0 if self._last is None else (stamp - self._last) / SECOND
+        if self.sweep:
+            self.period = self.sweep
+        elif gap:
+            self._gaps += 1
+            self.period += (min(gap, 5 * self.period or gap) - self.period) / min(
+                self._gaps, _SCANS
+            )
+        passed = self.clock_at(stamp) - self._clock
+        passed = passed if self.sweep else max(passed, 1.0)
+        self._clock, self._last = self._clock + passed, stamp
+        self._size += (count - self._size) * min(passed, 1.0) / 5
+        kept = exp(-passed * max(self.clutter(), 1.0) / _MEMORY)
+        self._scans, self._births, self._strayed = (
+            kept * self._scans + passed,
+            kept * self._births,
+            kept * self._strayed,
+        )
+        kept = exp(-passed / _LATELY)
+        self._lately_born, self._lately_gone = kept * self._lately_born, kept * self._lately_gone
+        self._lately_seen, self._lately_strayed = (
+            kept * self._lately_seen,
+            kept * self._lately_strayed,
+        )
+
+    def clock_at(self, stamp: int) -> float:
+        """The scans so far. A silent sensor that usually sees much has more likely failed."""
+        if self._last is None or not self.period:
+            return self._clock
+        scans = max((stamp - self._last) / SECOND / self.period, 0.0)
+        return self._clock + min(scans, 1.0) + max(scans - 1, 0.0) * max(exp(1 - self._size), 0.1)
+
+    def misses(self, since: float, stamp: int) -> float:
+        """The whole scans from a time on its clock until a stamp."""
+        return max(
+            floor(self.clock_at(stamp) - since + (0.0 if self.is_current(stamp) else -0.5) + 0.3),
+            0.0,
+        )
+
+    def is_current(self, stamp: int) -> bool:
+        return stamp == self._last and not self.sweep
+
+    def detection(self) -> float:
+        """The chance that a scan shows a target in view."""
+        return min(max(self._hits / self._chances, 0.3), 0.99)
+
+    def hiding(self) -> float:
+        """The chance that a target goes out of sight for a while, in each scan."""
+        return self._hidden / (self._hits + 50)
+
+    def dying(self) -> float:
+        """The chance that a target goes for good, in each scan."""
+        usual = (self._deaths + 0.5) / (self._hits + 50)
+        return (self._lately_gone + 1) / (self._lately_seen + 1 / usual)
+
+    def gives_several(self) -> bool:
+        """Whether further returns from a target are usual."""
+        return self._further > 0.1 * self._hits
+
+    def detected(self, misses: float) -> None:
+        """It has seen a target again, after so many scans that did not."""
+        kept = 1 - 1 / _MEMORY
+        self._hits, self._chances = kept * self._hits + 1, kept * self._chances + 1
+        self._hidden, self._deaths, self._further = (
+            kept * self._hidden,
+            kept * self._deaths,
+            kept * self._further,
+        )
+        self._lately_seen += 1
+        if pow(1 - self.detection(), misses) > self.hiding():
+            self._chances += misses
+        else:
+            self._hidden += 1
+            self.occlusion += (misses - self.occlusion) / min(self._hidden + 1, 10.0)
+
+    def note_further_return(self) -> None:
+        self._further += 1
+
+    def note_birth(self, stamp: int) -> None:
+        """A target that was there from the first scans says nothing of how often new ones come."""
+        if (stamp - self._first) / SECOND > 2 * self.period:
+            self._births += 1
+        self._lately_born += 1
+
+    def note_death(self, count: float) -> None:
+        self._deaths = max(self._deaths + count, 0.0)
+        self._lately_gone = max(self._lately_gone + count, 0.0)
+
+    def saw(self, x: float, y: float) -> None:
+        self._left, self._right = min(self._left, x), max(self._right, x)
+        self._bottom, self._top = min(self._bottom, y), max(self._top, y)
+
+    def forget_strays(self) -> None:
+        self._strayed = self._lately_strayed = 0.0
+
+    def count_strays(self, count: int) -> None:
+        self._strayed = max(self._strayed + count, 0.0)
+        self._lately_strayed = max(self._lately_strayed + count, 0.0)
+
+    def strayed(self, places: Floats) -> None:
+        self.count_strays(len(places))
+        self._strays.append((self._clock, places))
+        count = 0
+        for _, some in self._strays:
+            count += len(some)
+        while len(self._strays) > 1 and (
+            count > _MOST_STRAYS or self._strays[0][0] <= self._clock - _SCANS
+        ):
+            count -= len(self._strays.popleft()[1])
+
+    def clutter(self) -> float:
+        """False detections in a scan."""
+        return self._strayed / max(self._scans, 1.0)
+
+    def birth_odds(self) -> float:
+        """That a detection which continues nothing is a new target."""
+        presumed = 0.5 if self._lately_born or self._births else 0.05
+        usual = (self._births + presumed) / (self._strayed + _PRESUMED_STRAYS)
+        return (self._lately_born + 1) / (self._lately_strayed + 1 / usual)
+
+    def field(self) -> float:
+        """The area that it watches. Clutter shows that well, but a few targets only a corner."""
+        width, depth = self._right - self._left, self._top - self._bottom
+        least = max(2 * _LEAST_FIELD * self.deviation, max(width, depth) / 2, 1e-100)
+        return max(width, least) * max(depth, least) * (1 + _LEAST_FIELD / (self._strayed + 1))
+
+    def birth_density(self) -> float:
+        """New targets in a scan and square metre."""
+        return (self._births + _RARE) / (max(self._scans, 1.0) * self.field())
+
+    def density(self, places: Floats) -> Floats:
+        """Detections that continue nothing, in a scan and square metre around each place."""
+        from scipy.spatial import cKDTree  # Slow to import, and named targets never need it.
+
+        everywhere = (self._strayed + _RARE) / (max(self._scans, 1.0) * self.field())
+        strays = np.concatenate([np.empty((0, 2)), *[some for _, some in self._strays]])
+        if len(strays) < 2 * _NEAREST:
+            return np.full(len(places), everywhere)
+        scans = self._clock - self._strays[0][0] + (0 if self.sweep else 1)
+        radius = cKDTree(strays, balanced_tree=False).query(places, [_NEAREST])[0][:, 0]
+        area = pi * np.maximum(radius, 2 * self.deviation) ** 2
+        return (_NEAREST - 1) / (area * max(min(scans, _SCANS), 1.0) + 1e-300)

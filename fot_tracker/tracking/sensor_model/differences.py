@@ -1,0 +1,97 @@
+# cython: language_level=3
+"""A first estimate of noise that needs no model of the motion: from divided differences.
+
+A smooth path all but cancels in the second and third differences of consecutive readings,
+while noise does not. It serves where there is no fit yet, or where the fit has the noise wrong.
+"""
+
+from __future__ import annotations
+
+from math import sqrt
+
+from fot_tracker.fitting.knot import Knot
+from fot_tracker.fitting.least_squares import median
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.measurements import Y
+from fot_tracker.tracking.sensor_model.noise import TrackNoise
+
+_SPIKE = 16.0
+"""A squared difference of so many medians holds a spike."""
+
+
+class Series:
+    """One channel's residuals. A position has a second list, for its other horizontal axis."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self.first: list[float] = []
+        self.second: list[float] = []
+        self.repeats: bool = False
+
+    def add(self, time: float, reading: Reading, residual: float) -> None:
+        if reading.quantity == Y:
+            if len(self.second) < len(self.first):
+                self.second.append(residual)
+        elif not self.times or time > self.times[len(self.times) - 1]:
+            self.times.append(time)
+            self.first.append(residual)
+
+    def estimate(self) -> tuple[float, float]:
+        """The variance, and its degrees of freedom; none if the readings are too few."""
+        count = len(self.times)
+        if count < (4 if self.repeats else 3):
+            return 0.0, 0.0
+        variance: float = self._variance(2)
+        if count >= 8:  # Third differences leave less of a turn, but a spike spoils more of them.
+            variance = min(variance, 1.3 * self._variance(3))
+        freedom = (count - 2) * (0.6 if self.second else 0.3)
+        return variance * (1 + 0.5 / freedom), freedom
+
+    def _variance(self, order: int) -> float:
+        square: float
+        squares = [self._square(start, order) for start in range(len(self.times) - order)]
+        most, total, count = _SPIKE * median(squares), 0.0, 0
+        for square in squares:
+            if square <= most:
+                total += square
+                count += 1
+        return total / max(count, 1)
+
+    def _square(self, start: int, order: int) -> float:
+        """Of one divided difference, scaled so that noise gives its variance."""
+        time: float
+        other: float
+        one, two, norm, paired = 0.0, 0.0, 1e-300, len(self.second) == len(self.first)
+        span: float = self.times[start + order] - self.times[start]
+        for i in range(start, start + order + 1):
+            weight, time = 1.0, self.times[i]
+            for j in range(start, start + order + 1):
+                other = self.times[j]
+                weight *= span / (time - other) if i != j else 1.0
+            one += weight * self.first[i]
+            two += weight * self.second[i] if paired else 0.0
+            norm += weight * weight
+        return (one * one + two * two) / (2 * norm if paired else norm)
+
+
+def series_of(knots: list[Knot], least_trust: float) -> dict[TrackNoise, Series]:
+    """The residuals from the knots' states, without those that only repeat the one before."""
+    knot: Knot
+    detection: Detection
+    reading: Reading
+    series: Series
+    first: Knot = knots[0]
+    found: dict[TrackNoise, Series] = {}
+    for knot in knots:
+        for detection in knot.detections:
+            for reading in detection.readings:
+                noise = reading.noise
+                assert isinstance(noise, TrackNoise)
+                if noise not in found:
+                    found[noise] = Series()
+                series = found[noise]
+                series.repeats = series.repeats or detection.repeated
+                if not detection.repeated and reading.trust >= least_trust:
+                    residual = reading.miss(knot.state) / sqrt(reading.unit())
+                    series.add(knot.since(first.stamp), reading, residual)
+    return found

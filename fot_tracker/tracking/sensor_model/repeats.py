@@ -1,0 +1,64 @@
+# cython: language_level=3
+"""Tells an old reading under a fresh stamp from an honest one that rounds to the same numbers."""
+
+from __future__ import annotations
+
+from math import exp, fabs, floor, isfinite, sqrt
+
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.measurements import RANGE_RATE, Z
+
+_STALE = 0.005
+"""The chance that a driver repeats a reading, until its record says otherwise."""
+_DEAD_STOP = 0.1
+"""The chance that a moving target is next found where it was."""
+_OFF_GRID = 0.02
+"""A change this far off a multiple of the step, as a share of itself, shows a finer step."""
+
+
+class Repeats(Storage):
+    """One sensor's rounding steps, and what its repeats have turned out to be."""
+
+    def __init__(self) -> None:
+        self._steps: Doubles = self.doubles(RANGE_RATE + 1)
+        self._stale: float = 0.0
+        self._honest: float = 0.0
+        self.seen: bool = False
+        """Whether it has ever repeated a detection."""
+
+    def step(self, quantity: int) -> float:
+        """0 while the quantity has never changed."""
+        return self._steps[quantity]
+
+    def note_change(self, last: Detection, detection: Detection) -> None:
+        """The step is the greatest common divisor of all changes, by Euclid's algorithm."""
+        for quantity in range(RANGE_RATE + 1):
+            change = fabs(detection.values[quantity] - last.values[quantity])
+            if isfinite(change) and change > 1e-12 * fabs(last.values[quantity]):
+                step = self._steps[quantity] or change
+                larger, smaller = max(step, change), min(step, change)
+                rest = fabs(larger - smaller * floor(larger / smaller + 0.5))
+                self._steps[quantity] = rest if rest > _OFF_GRID * larger else smaller
+
+    def note_outcome(self, stale: bool, repeats: int) -> None:
+        """What a run of repeats has turned out to be."""
+        weight = min(repeats, 5)
+        self._stale = 0.99 * self._stale + (weight if stale else 0.0)
+        self._honest = 0.99 * self._honest + (0.0 if stale else weight)
+
+    def is_stale(self, last: Detection, misfit: float) -> bool:
+        """Whether noise and motion would hardly have given this detection again.
+
+        `misfit` is its chi-squared from where the target should be by now.
+        """
+        reading: Reading
+        by_rounding, runs = 1.0, self._honest + self._stale + 1
+        for reading in last.readings:
+            step = self._steps[reading.quantity]
+            if step and reading.quantity != Z:  # The density of the difference of two noises, at 0.
+                by_rounding *= min(step / sqrt(12 * reading.noise.variance * reading.unit()), 1.0)
+        # Pixels of a camera lie on no grid of the world, but its record shows that they repeat.
+        by_record = self._honest * self._honest / (runs * (runs + 20))
+        chance = max(by_rounding, by_record) * (exp(-misfit / 2) + _DEAD_STOP * last.trust())
+        return chance < (self._stale + _STALE) / runs

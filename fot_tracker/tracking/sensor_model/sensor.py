@@ -1,0 +1,149 @@
+# cython: language_level=3
+"""All that is counted and learned of each sensor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import sqrt
+
+from fot_tracker.estimates import Residuals, SensorStatus
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.measurements import QUANTITIES, X, Y
+from fot_tracker.tracking.forecasting.record import Record
+from fot_tracker.tracking.sensor_model.correction import Correction
+from fot_tracker.tracking.sensor_model.coverage import Coverage
+from fot_tracker.tracking.sensor_model.noise import SensorNoise
+from fot_tracker.tracking.sensor_model.repeats import Repeats
+
+_MOST_SENSORS = 1024
+
+
+class SensorModel:
+    """A detection counts as used from its arrival until it gets another fate."""
+
+    def __init__(self, name: str, number: int) -> None:
+        self.name: str = name
+        self.number: int = number
+        self.counts: dict[str, int] = {"used": 0}
+        """Of its detections, by fate."""
+        self.notes: dict[str, int] = {}
+        self.advice: dict[str, str] = {}
+        self.noises: list[SensorNoise | None] = []
+        """For each quantity, without and then with a declared variance. y shares that of x."""
+        self.coverage: Coverage | None = None
+        """Only a sensor that does not name its targets has one."""
+        self.calibrated: bool = False
+        """Whether the next three are set."""
+        self.given: Correction = Correction([])
+        self.correction: Correction | None = None
+        """What the parameters give, and that plus what was learned, if it is anything."""
+        self.bias: dict[str, tuple[float, float]] = {}
+        """The same by name, each with its deviation."""
+        self.repeats: Repeats = Repeats()
+        self.record: Record = Record()
+        """Of the forecasts of the tracks that it began."""
+        self.forget()
+
+    def forget(self) -> None:
+        """All but the counts."""
+        self.noises = [None] * (2 * len(QUANTITIES))
+        self.repeats, self.record, self.advice = Repeats(), Record(), {}
+        self.coverage, self.correction, self.calibrated, self.bias = None, None, False, {}
+
+    def cover(self) -> Coverage:
+        if self.coverage is None:
+            self.coverage = Coverage()
+        return self.coverage
+
+    def count(self, fate: str, count: int) -> None:
+        self.counts[fate] = self.counts.get(fate, 0) + count
+
+    def note(self, fault: str, count: int) -> None:
+        self.notes[fault] = self.notes.get(fault, 0) + count
+
+    def advise(self, fault: str, advice: str) -> None:
+        """Note a fault that the user can mend."""
+        self.note(fault, 1)
+        self.advice[fault] = advice
+
+    def noise_of(self, reading: Reading) -> SensorNoise:
+        index = 2 * (X if reading.quantity == Y else reading.quantity) + (
+            1 if reading.declared else 0
+        )
+        noise: SensorNoise | None = self.noises[index]
+        if noise is None:
+            noise = self.noises[index] = SensorNoise(reading)
+        return noise
+
+    def follow_rounding(self) -> None:
+        """Readings that repeat are no better than their rounding."""
+        noise: SensorNoise | None
+        for noise in self.noises:
+            if noise is not None:
+                step = self.repeats.step(noise.quantity)
+                other = self.repeats.step(Y) if noise.quantity == X else step
+                noise.rounding = (step * step + other * other) / 24
+
+    def status(self) -> SensorStatus:
+        noise: SensorNoise | None
+        deviations = {}
+        for noise in self.noises:
+            if noise is not None and noise.freedom > 1e-3:
+                deviation = sqrt(max(noise.variance * noise.unit, noise.rounding))
+                deviations[QUANTITIES[noise.quantity]] = deviation
+                if noise.quantity == X:
+                    deviations["y"] = deviation
+                if noise.jitter > 1e-12:
+                    deviations["stamp"] = sqrt(noise.jitter)
+        dropped = {fate: count for fate, count in self.counts.items() if count and fate != "used"}
+        clutter = None if self.coverage is None else self.coverage.clutter()
+        return SensorStatus(
+            self.counts["used"],
+            dropped,
+            dict(self.notes),
+            deviations,
+            {name: value for name, (value, _) in self.bias.items()},
+            clutter,
+            {name: deviation for name, (_, deviation) in self.bias.items()},
+            dict(self.advice),
+        )
+
+
+class Sensors:
+    """By name and by number."""
+
+    def __init__(self) -> None:
+        self.models: list[SensorModel] = []
+        self.on_residuals: Callable[[Residuals], None] | None = None
+        self._by_name: dict[str, SensorModel] = {}
+
+    def forget(self) -> None:
+        for model in self.models:
+            model.forget()
+
+    def named(self, name: str) -> SensorModel:
+        """Those past the limit share one model."""
+        model: SensorModel | None = self._by_name.get(name)
+        if model is None:
+            if len(self.models) > _MOST_SENSORS:
+                return self.models[_MOST_SENSORS]
+            name = name if len(self.models) < _MOST_SENSORS else "(further sensors)"
+            model = self._by_name[name] = SensorModel(name, len(self.models))
+            self.models.append(model)
+        return model
+
+    def is_surplus(self, model: SensorModel) -> bool:
+        return model.number == _MOST_SENSORS
+
+    def of(self, detection: Detection) -> SensorModel:
+        return self.models[detection.sensor]
+
+    def recount(self, detection: Detection, fate: str) -> None:
+        if fate != detection.fate:
+            self.of(detection).count(detection.fate, -1)
+            self.of(detection).count(fate, 1)
+            detection.fate = fate
+
+    def reject(self, detections: list[Detection], fate: str) -> None:
+        for detection in detections:
+            self.recount(detection, fate)

@@ -1,0 +1,150 @@
+# cython: language_level=3
+"""Reads the filtered, smoothed and forecast streams from the tracks."""
+
+from __future__ import annotations
+
+from math import fabs
+
+import numpy as np
+
+from fot_tracker.arrays import Floats, Ints, Stamps, Table
+from fot_tracker.estimates import NO_STATES, States
+from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.linear_algebra import factorise
+from fot_tracker.fitting.space import Space, Vector
+from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.parameters.sections import Output
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.track import Track
+
+_WIDTH = 45
+"""Position, velocity, acceleration, and the covariance of the first two."""
+_FIRST_ROWS = 64
+
+
+def due(tracks: list[Track], stamp: int) -> list[Track]:
+    """Those that have nothing newer and no estimate for this stamp yet. It is now issued."""
+    track: Track
+    found = []
+    for track in tracks:
+        if track.issued < stamp and track.newest <= stamp:
+            track.issued = stamp
+            found.append(track)
+    return found
+
+
+class Stream(Storage):
+    """Gathers states, in the world frame."""
+
+    def __init__(self, offset: int) -> None:
+        self.offset: int = offset
+        """From when a state is issued to what it is for."""
+        self._names: list[str] = []
+        self._numbers: Floats = np.empty((_FIRST_ROWS, _WIDTH))
+        self._times: Ints = np.empty(2 * _FIRST_ROWS, np.int64)
+        self._table: Table = self._numbers
+        self._stamps: Stamps = self._times
+        self._vector: Vector = Vector(0.0, 0.0, 0.0)
+        self._factor: Doubles = self.doubles(36)
+
+    def issue(self, tracks: list[Track], issued: int) -> None:
+        track: Track
+        for track in tracks:
+            stamp = issued + self.offset
+            if stamp >= track.born and track.state_at(stamp, track.fitter.state):
+                self._write(track, stamp, issued)
+
+    def sample(self, tracks: list[Track], stamps: list[int]) -> States:
+        """A row for each track at the stamp beside it, finite or not."""
+        track: Track
+        for track, stamp in zip(tracks, stamps, strict=True):
+            track.state_at(stamp, track.fitter.state)
+            self._write(track, stamp, track.newest)
+        return self.collect()
+
+    def _write(self, track: Track, stamp: int, issued: int) -> None:
+        """Add the state that the track has just put into its fitter's scratch."""
+        state, space, row = track.fitter.state, track.fitter.space, len(self._names)
+        if row == self._table.shape[0]:
+            self._table = self._numbers = np.concatenate([self._numbers, self._numbers])
+            self._stamps = self._times = np.concatenate([self._times, self._times])
+        self._names.append(track.name)
+        self._stamps[2 * row], self._stamps[2 * row + 1] = stamp, issued
+        for order in range(3):
+            space.lift(state.mean, order, self._vector)
+            self._table[row, 3 * order] = self._vector.x
+            self._table[row, 3 * order + 1] = self._vector.y
+            self._table[row, 3 * order + 2] = self._vector.z
+        self._make_definite(state)
+        self._write_covariance(row, state, space)
+
+    def collect(self) -> States:
+        """The rows since the last call."""
+        count = len(self._names)
+        if not count:
+            return NO_STATES
+        numbers, times = self._numbers[:count].copy(), self._times[: 2 * count].copy()
+        names, self._names = np.array(self._names, object), []
+        motion = numbers[:, :3], numbers[:, 3:6], numbers[:, 6:9]
+        return States(names, times[::2], times[1::2], *motion, numbers[:, 9:].reshape(-1, 6, 6))
+
+    def _make_definite(self, state: Gaussian) -> None:
+        """Where rounding has spoilt a covariance, keep only its variances."""
+        width, size = 2 * state.axes, state.size
+        for i in range(width):
+            for j in range(i + 1):
+                self._factor[i * width + j] = state.covariance[i * size + j]
+                state.covariance[j * size + i] = state.covariance[i * size + j]
+        if factorise(self._factor, width) < width:
+            for i in range(width):
+                for j in range(width):
+                    state.covariance[i * size + j] = (
+                        fabs(state.covariance[i * size + j]) if i == j else 0.0
+                    )
+
+    def _write_covariance(self, row: int, state: Gaussian, space: Space) -> None:
+        axes = state.axes
+        for i in range(6):
+            for j in range(6):
+                if axes == 1:
+                    entry = (
+                        state.covariance[i // 3 * 3 + j // 3]
+                        * space.basis[i % 3]
+                        * space.basis[j % 3]
+                    )
+                elif i % 3 < axes and j % 3 < axes:
+                    entry = state.covariance[
+                        (i // 3 * axes + i % 3) * state.size + j // 3 * axes + j % 3
+                    ]
+                else:
+                    entry = 0.0
+                self._table[row, 9 + 6 * i + j] = entry
+
+
+class Streams:
+    def __init__(self) -> None:
+        self.wanted: set[str] = {"filtered", "smoothed", "forecast", "conflicts"}
+        self.smoothed: Stream = Stream(0)
+        self._filtered: Stream = Stream(0)
+        self._forecasts: list[Stream] = []
+
+    def reconfigure(self, output: Output) -> None:
+        self.smoothed.offset = -round(output.lag * SECOND)
+        offsets = [round(horizon * SECOND) for horizon in output.horizons]
+        if offsets != [stream.offset for stream in self._forecasts]:
+            self._forecasts = [Stream(offset) for offset in offsets]
+
+    def issue(self, present: list[Track], past: list[Track], stamp: int) -> None:
+        """The tracks that are there now, and those that were there a lag ago."""
+        stream: Stream
+        if "filtered" in self.wanted:
+            self._filtered.issue(present, stamp)
+        if "smoothed" in self.wanted:
+            self.smoothed.issue(past, stamp)
+        if "forecast" in self.wanted:
+            for stream in self._forecasts:
+                stream.issue(present, stamp)
+
+    def collect(self) -> tuple[States, States, tuple[States, ...]]:
+        forecasts = [stream.collect() for stream in self._forecasts]
+        return self._filtered.collect(), self.smoothed.collect(), tuple(forecasts)

@@ -1,0 +1,497 @@
+# cython: language_level=3
+"""One target: its window, its fit and its life."""
+
+from __future__ import annotations
+
+from math import fabs, isfinite, sqrt
+
+from fot_tracker.fitting.cold_start import Seed
+from fot_tracker.fitting.fit import Fit, Waypoint
+from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.knot import Knot, count_newest, count_until, mean_gap, misfit, usual_gap
+from fot_tracker.fitting.linear_algebra import dot
+from fot_tracker.fitting.mirror import Mirror, only_ranges
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.storage import Doubles
+from fot_tracker.stamps import LATEST, SECOND
+from fot_tracker.tracking.context import Context
+from fot_tracker.tracking.forecasting.record import Forecast, Record
+from fot_tracker.tracking.revision import (
+    cold_start,
+    first_refused,
+    is_likelier,
+    judge_spikes,
+    linearise_alone,
+    relinearise,
+)
+from fot_tracker.tracking.sensor_model.advice import note_dispute, note_unknown_height
+from fot_tracker.tracking.sensor_model.stretch import SlowErrors, is_redundant
+from fot_tracker.tracking.staleness import Staleness
+from fot_tracker.tracking.track_noises import TrackNoises
+from fot_tracker.tracking.window import (
+    copies,
+    has_fix,
+    insert,
+    lines_cross,
+    refusal,
+    refuses_its_name,
+    take_repeats,
+    unstudied,
+)
+
+_STRETCH = 16
+"""Knots from one review to the next."""
+_YOUNG = 8
+"""Until it has so many knots, a fit is started anew as they come."""
+_LONGEST_SEARCH = 256
+"""Knots that are kept while they cannot place the target."""
+_HINDSIGHT = 3
+"""Later knots that a verdict waits for."""
+_DECISIVE = 20.0
+"""A difference in chi-squared that tells a target from its mirror image."""
+
+
+class Track:
+    """When `add` returns, the fit is current."""
+
+    def __init__(self, name: str, stamp: int, context: Context) -> None:
+        self.name: str = name
+        self.born: int = stamp
+        self.newest: int = stamp
+        """The stamp of its newest detection, used or not."""
+        self.heard: int = stamp
+        """The stream's time when the last detection came, however late that was."""
+        self.issued: int = -LATEST
+        """The stamp of its last estimate."""
+        self.gap: float = 0.0
+        """The usual silence between its stamps; 0 until there was one."""
+        self.fitter: Fitter = context.planar
+        self.knots: list[Knot] = []
+        self.fit: Fit | None = None
+        """None until the data can place the target."""
+        self.noises: TrackNoises = TrackNoises()
+
+        self._context: Context = context
+        self._earlier: list[Fit] = []
+        """The fits that a fresh start replaced, which still tell the past."""
+        self._staleness: Staleness = Staleness()
+        self._slow: SlowErrors = SlowErrors()
+        self._mirror: Mirror | None = None
+        self._record: Record | None = None
+        self._forecast: Forecast | None = None
+        self._lateness: float = 0.0
+        self._news: int = 0
+        """Knots since its fit began, apart from mere repeats."""
+        self._next_start: int = 1
+        """The count of `_news` at which it is started anew; 0 once it is no longer young."""
+        self._unreviewed: float = 0.0
+        self._reviews: int = 0
+        self._disputes: int = 0
+        """Reviews in a row at which two sensors disagreed."""
+        self._changes: int = context.calibration.changes
+        self._refused: int = 0
+        """How many of the newest knots the fit mostly refuses."""
+
+    def add(self, detections: list[Detection], now: int) -> None:
+        """Take detections of one stamp."""
+        detection: Detection
+        first, silence = -1, (now - self.heard) / SECOND
+        self.heard = now
+        try:
+            for detection in detections:
+                if self._admits(detection):
+                    if detection.vertical and not self.fitter.space.spatial:
+                        self.refit(self._context.spatial)
+                    count = len(self.knots)
+                    first = insert(self.knots, detection, self.fitter.space.axes)
+                    self._news += 0 if detection.repeated else len(self.knots) - count
+                    self._unreviewed += (len(self.knots) - count) * detection.worth()
+            if silence > 2 * self.gap and self.knots:
+                self.gap = max(self.gap, usual_gap(self.knots))
+            if first >= 0:
+                self._follow(first)
+        except (ArithmeticError, ValueError):  # What is NaN in C is an exception in Python.
+            self._lose_fit()
+
+    def state_at(self, stamp: int, state: Gaussian) -> bool:
+        """The estimate for any stamp, in `fitter.space`. False if it has none."""
+        fit: Fit | None = self.fit
+        older: Fit
+        if fit is None:
+            return False
+        for older in self._earlier:
+            if stamp < older.ended:
+                fit = older
+                break
+        try:
+            fit.state_at(stamp, state)
+            if self.fitter.limits.active:
+                self._keep_limits(fit, stamp, state)
+        except (ArithmeticError, ValueError):
+            return False
+        self._add_doubts(stamp, state)
+        return state.is_finite()
+
+    def predict(self, stamp: int, state: Gaussian, weights: Doubles, variances: Doubles) -> int:
+        """As `Fit.predict`; 0 if it has no estimate."""
+        if self.fit is None:
+            return 0
+        try:
+            count = self.fit.predict(stamp, state, weights, variances)
+        except (ArithmeticError, ValueError):
+            return 0
+        self._add_doubts(stamp, state)
+        return count if state.is_finite() and state.squared(0) < 1e30 else 0
+
+    def is_grown(self) -> bool:
+        return not self._next_start
+
+    def doubts_newest(self) -> bool:
+        return self._refused > 0
+
+    def is_overdue(self, now: int) -> bool:
+        return (now - self.heard) / SECOND > 1.5 * (self.gap or 1.0)
+
+    def is_disowned(self) -> bool:
+        """Whether it follows unnamed detections, and refuses all that bear its name."""
+        return refuses_its_name(self.knots[-2 * _STRETCH :])
+
+    def finish(self) -> None:
+        """No more will come, so learn from the rest and settle the counts."""
+        if self.fit is not None and self._unreviewed and len(self.knots) >= _YOUNG:
+            self._review()
+        self.count_outliers()
+
+    def is_crossed(self) -> bool:
+        """Whether its newest bearings or ranges fix its place without anything else."""
+        return lines_cross(self.knots[-_YOUNG:])
+
+    def take_name(self, other: Track) -> None:
+        """Go on in another's place."""
+        self.name, self.issued = other.name, max(self.issued, other.issued)
+        self.set_waypoints(self._context.waypoints_of(self.name, self.born))
+
+    def give_up(self, since: int) -> list[Detection]:
+        """End, and return the detections after a stamp for the track that it is merged into."""
+        knot: Knot
+        self.end()
+        given = []
+        for knot in copies(self.knots[count_until(self.knots, since) :], 1):
+            given += knot.detections
+        return given
+
+    def oldest(self) -> int:
+        """The first stamp of its window."""
+        knot: Knot = self.knots[0]
+        return knot.stamp
+
+    def set_waypoints(self, waypoints: list[Waypoint]) -> None:
+        if self.fit is not None:
+            self.fit.waypoints = waypoints
+            if not self.fitter.recursive:
+                self.fit.update(len(self.knots) - 1)
+
+    def refit(self, fitter: Fitter) -> None:
+        """Carry on with another kind of fit, from the newest knots."""
+        self.count_outliers()
+        kept = self.knots if self.fit is None or not fitter.recursive else self.knots[-_STRETCH:]
+        self.knots = copies(kept, fitter.space.axes)
+        self.fitter, self.fit, self._earlier, self._forecast = fitter, None, [], None
+        self._mirror, self._slow, self._refused = None, SlowErrors(), 0
+        if self.knots:
+            self._start()
+
+    def count_outliers(self) -> None:
+        """Bring the fates of the window's detections up to date."""
+        self._count(self.knots, "" if self.fit is not None else "unobservable")
+
+    def end(self) -> None:
+        """It keeps its last place and speed, in case its name comes back."""
+        self.count_outliers()
+        self.noises.retire()
+
+    def _admits(self, detection: Detection) -> bool:
+        sensor = self._context.sensors.of(detection)
+        fate = "too_old" if self._is_too_old(detection.stamp) else refusal(self.knots, detection)
+        self._lateness = max(self._lateness, (self.newest - detection.stamp) / SECOND)
+        self.newest = max(self.newest, detection.stamp)
+        if not fate:
+            self.noises.attach(detection, sensor)
+            if not detection.assigned and self._staleness.is_stale(
+                detection, sensor, self.fit, self.fitter
+            ):
+                fate = "stale"
+                if self._next_start:
+                    self._drop_repeats(detection.sensor)
+        if fate:
+            self._context.sensors.recount(detection, fate)
+            return False
+        self.born = min(self.born, detection.stamp)
+        if self._record is None:
+            self._record = sensor.record
+        return True
+
+    def _drop_repeats(self, sensor: int) -> None:
+        """A young track took them as honest, before the sensor's rounding and noise were known."""
+        stale = take_repeats(self.knots, sensor)
+        if stale:
+            self._context.sensors.reject(stale, "stale")
+            self._start()
+
+    def _is_too_old(self, stamp: int) -> bool:
+        window = self._context.window
+        if not self.knots or stamp >= self.newest:
+            return False
+        if window and (self.newest - stamp) / SECOND > window + 1e-6:
+            return True
+        young = self._next_start and self.oldest() == self.born and len(self.knots) < _STRETCH
+        if self.fit is None or young:
+            return stamp < self.oldest() and not young
+        return stamp < self.oldest() + self.fit.first_open()
+
+    def _follow(self, first: int) -> None:
+        """Bring the fit up to date with the knot of this index."""
+        fit = self.fit
+        if fit is None or (self._next_start and (first == 0 or self._news >= self._next_start)):
+            if self._news >= self._next_start or self._news <= _YOUNG or fit is not None:
+                self._start()
+        else:
+            fit.update(first)
+            if self.fitter.recursive:
+                self._reconsider(fit, first)
+        if self.fit is not None:
+            self._refused = first_refused(self.knots, _STRETCH)
+            if self._refused >= 3:
+                self._challenge(self.fit, self._refused, False)
+        if self._unreviewed >= _STRETCH:
+            self._review()
+        if self.fit is not None:
+            self._slow.follow(self.knots[len(self.knots) - 1])
+            self._check_forecast(self.fit)
+
+    def _start(self) -> None:
+        """Fit the whole window from a cold start."""
+        known = self._context.start_of(self.name) if self.oldest() == self.born else None
+        self.noises.refresh()
+        knots = copies(self.knots, self.fitter.space.axes)
+        seed = cold_start(self.fitter, knots, known, self.noises, not self._earlier)
+        grown = self._news >= _YOUNG and (self.noises.are_known() or self._news >= 8 * _YOUNG)
+        wait = 1 if self._news < 4 else min(self._news // 2, 2 * _STRETCH)
+        self._next_start = 0 if seed.found and grown else self._news + wait
+        self.gap = usual_gap(self.knots) or self.gap
+        if seed.found:
+            self._adopt(self._new_fit(knots, seed, 0.0))
+        elif self.fit is not None:
+            self.fit.update(0)
+
+    def _new_fit(self, knots: list[Knot], seed: Seed, top_speed: float) -> Fit:
+        fit = self.fitter.new_fit(knots)
+        fit.born, fit.waypoints = self.born, self._context.waypoints_of(self.name, self.born)
+        fit.top_speed = top_speed
+        fit.habits = [] if self._record is None else list(self._record.habits)
+        fit.start(seed)
+        relinearise(fit, 0, self.fitter.observer)
+        for index in range(
+            len(knots) - _HINDSIGHT if self.fitter.recursive and isfinite(self.fitter.gate) else 0
+        ):
+            judge_spikes(fit, index)
+        return fit
+
+    def _adopt(self, fit: Fit) -> None:
+        self.fit, self.knots, self._forecast = fit, fit.knots, None
+        self._look_in_mirror(fit, False)
+
+    def _lose_fit(self) -> None:
+        """Begin again with the next knot."""
+        self._count(self.knots, "unobservable")
+        self.fit, self.knots, self._earlier, self._news, self._next_start = None, [], [], 0, 1
+        self._refused, self._mirror, self._slow = 0, None, SlowErrors()
+
+    def _reconsider(self, fit: Fit, first: int) -> None:
+        """What the newest knots say about the one before them."""
+        index = len(self.knots) - 1 - _HINDSIGHT
+        knot: Knot = self.knots[first]
+        if knot.is_outdated(self.fitter.observer) and linearise_alone(knot, self.fitter):
+            fit.update(first)
+        if first == len(self.knots) - 1 and index >= fit.first_open():
+            if isfinite(self.fitter.gate) and self._refused < _HINDSIGHT:
+                judge_spikes(fit, index)
+            if knot.is_curved():
+                relinearise(fit, index, self.fitter.observer)
+
+    def _challenge(self, fit: Fit, count: int, anew: bool) -> None:
+        """Let a fresh fit to the newest knots compete: the target may be elsewhere, or the noise
+        may have changed. The winner goes on alone, so a jump is no velocity."""
+        saved = self.noises.save()
+        knots = copies(self.knots[-count:], self.fitter.space.axes)
+        seed = cold_start(self.fitter, knots, None, self.noises, anew)
+        rival = self._new_fit(knots, seed, fit.top_speed) if seed.found else None
+        if rival is None or not is_likelier(
+            knots, self.knots, self.fitter, len(saved) if anew else 0
+        ):
+            self.noises.restore(saved)
+            return
+        first: Knot = knots[0]
+        fit.end_at(first.stamp)
+        self._count(fit.knots, "")
+        if fit.knots:
+            self._earlier.append(fit)
+        self._news, self._refused = count, 0
+        self._next_start = count + 1 if self._next_start else 0
+        self._adopt(rival)
+
+    def _review(self) -> None:
+        """Learn from the newest stretch, fit the window again by what was learned, and trim it."""
+        fit, self._unreviewed = self.fit, 0.0
+        self.gap = usual_gap(self.knots) or self.gap
+        stretch = unstudied(self.knots)
+        if fit is not None and stretch:
+            self._correct_again(fit)
+            relinearise(fit, 0, self.fitter.observer)
+            saved = self.noises.save()
+            gap = mean_gap(self.knots)
+            self.noises.study(stretch, gap)
+            suspect = self.noises.are_suspect() and self.fitter.recursive
+            self._context.report(stretch)
+            calibration, sensors = self._context.calibration, self._context.sensors
+            self._slow.learn(stretch, self.noises.all, calibration.changes)
+            if calibration.learns and self._mirror is None and is_redundant(stretch):
+                calibration.learn(stretch, self._slow.covariance)
+            self.noises.learn(stretch, gap)
+            self._correct_again(fit)
+            if fabs(fit.rescale()) > 1 or self.noises.change_since(saved) > 0.4:
+                fit.update(fit.first_open())
+            self._reviews += 1
+            self._disputes = (
+                self._disputes + 1 if note_dispute(stretch, sensors, self._disputes) else 0
+            )
+            if self._record is not None:
+                fit.share_habits(self._record.habits)
+            astray = self._look_in_mirror(fit, self._mirror is None) or self._reviews % 4 == 0
+            count = count_newest(self.knots, _STRETCH)
+            if count >= _STRETCH and (suspect or (astray and self._is_elsewhere(count))):
+                self._challenge(fit, count, True)
+            self.count_outliers()
+        self._trim()
+
+    def _correct_again(self, fit: Fit) -> None:
+        """Fit the window again if the calibration has moved."""
+        knot: Knot
+        calibration = self._context.calibration
+        if self._changes != calibration.changes:
+            self._changes = calibration.changes
+            fit.smooth(0)
+            for knot in self.knots:
+                calibration.correct(knot.detections)
+                knot.linearise(self.fitter.observer)
+            self.noises.break_series()
+            fit.update(fit.first_open())
+
+    def _is_elsewhere(self, count: int) -> bool:
+        """Whether a search finds a place far from the fit that suits the readings far better.
+
+        Fixes cannot lead a fit astray, but ranges or bearings alone can.
+        """
+        knot: Knot = self.knots[len(self.knots) - count // 2]
+        ours, state = self.knots[-count:], self.fitter.state
+        if has_fix(ours):
+            return False
+        theirs = copies(ours, state.axes)
+        seed = self.fitter.cold_start.find(theirs, None)
+        seed.state_at(knot.stamp, state)
+        if not seed.found or state.distance(knot.state) < sqrt(_DECISIVE * state.variance(0)):
+            return False
+        for knot in theirs:
+            seed.state_at(knot.stamp, knot.state)
+            knot.linearise(self.fitter.observer)
+        return misfit(ours) > 5 * misfit(theirs)
+
+    def _look_in_mirror(self, fit: Fit, sure: bool) -> bool:
+        """Note whether a mirror image fits the ranges as well. Returns whether it fits better.
+
+        A fit that was `sure` of its side stays so until it comes near the mirror.
+        """
+        self._mirror = None
+        if not only_ranges(self.knots):
+            return False
+        fit.smooth(0)
+        mirror = Mirror(self.fitter.space, self.knots)
+        disadvantage = mirror.disadvantage(self.knots, self.fitter.observer)
+        if disadvantage < _DECISIVE and (not sure or mirror.is_near(self.knots)):
+            self._mirror = mirror
+            if self.fitter.space.axes == 3 and not self._context.parameters.world.dimensions:
+                note_unknown_height(self.knots, self._context.sensors)
+        return disadvantage < -_DECISIVE
+
+    def _trim(self) -> None:
+        """The window holds two stretches, and what the lag, late data and the fit need."""
+        older: Fit
+        fit, context = self.fit, self._context
+        if fit is None:
+            surplus = max(len(self.knots) - min(_LONGEST_SEARCH, context.max_stamps), 0)
+            self._count(self.knots[:surplus], "unobservable")
+            del self.knots[:surplus]
+            return
+        self._lateness *= 0.99
+        seconds = max(context.window or 1.5 * self._lateness, context.lag, fit.needs())
+        edge = self.newest - int(min(seconds, 1e9) * SECOND) - 1000
+        old = min(
+            count_until(self.knots, edge) - 1,
+            len(self.knots) - count_newest(self.knots, _STRETCH + _YOUNG),
+        )
+        fit.forget(max(old, len(self.knots) - context.max_stamps, 0))
+        for older in self._earlier[: len(self._earlier)]:
+            if older.ended < edge or len(self._earlier) > _YOUNG:
+                self._earlier.remove(older)
+
+    def _count(self, knots: list[Knot], fate: str) -> None:
+        knot: Knot
+        detection: Detection
+        for knot in knots:
+            for detection in knot.detections:
+                wrong = "misassigned" if detection.assigned else "outlier"
+                own = wrong if detection.trust() < 0.5 else "used"
+                self._context.sensors.recount(detection, fate or own)
+
+    def _check_forecast(self, fit: Fit) -> None:
+        """Keep one forecast under way, and note how each fared."""
+        record, forecast, state = self._record, self._forecast, self.fitter.state
+        last: Knot = self.knots[len(self.knots) - 1]
+        if not last.state.is_finite():
+            self._lose_fit()
+        elif record is not None and self.fitter.recursive:
+            if forecast is not None and last.stamp >= forecast.stamp + int(self.gap * SECOND):
+                fit.state_at(forecast.stamp, state)
+                record.check(forecast, state)
+                self._forecast = None
+            fit.bend, fit.caution = record.bend, record.caution
+            if self._forecast is None and self._context.horizon and not self._next_start:
+                self._forecast = Forecast(fit, last.stamp + self._context.horizon, state.axes)
+
+    def _keep_limits(self, fit: Fit, stamp: int, state: Gaussian) -> None:
+        limits, present = self.fitter.limits, self.fitter.spare
+        if stamp <= self.newest:
+            limits.enforce(state.mean)
+        else:
+            fit.state_at(self.newest, present)
+            limits.enforce(present.mean)
+            limits.enforce_from(state.mean, present.mean, (stamp - self.newest) / SECOND)
+
+    def _add_doubts(self, stamp: int, state: Gaussian) -> None:
+        """What the fit's own covariance leaves out: slow errors, a mirror image, and a jump."""
+        reading: Reading
+        for i in range(state.axes):
+            for j in range(state.axes):
+                state.covariance[i * state.size + j] += self._slow.covariance[3 * i + j]
+        if self._mirror is not None:
+            self._mirror.widen(state, self.fitter.limits)
+        last: Knot = self.knots[len(self.knots) - 1]
+        if self._refused >= 2 and stamp >= last.stamp and last.is_refused():
+            for reading in last.readings:
+                steepness = dot(reading.slope, reading.slope, state.axes) + 1e-300
+                reach = reading.miss(last.state) / steepness
+                for i in range(state.axes):
+                    for j in range(state.axes):
+                        share = reach * reach * reading.slope[i] * reading.slope[j] / 2
+                        state.covariance[i * state.size + j] += share

@@ -1,0 +1,156 @@
+# cython: language_level=3
+"""The noises of all sensors that see one target."""
+
+from __future__ import annotations
+
+from math import fabs, log
+
+from fot_tracker.fitting.cold_start import Seed
+from fot_tracker.fitting.knot import Knot, count_readings, mean_gap
+from fot_tracker.fitting.least_squares import median
+from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.tracking.sensor_model.differences import Series, series_of
+from fot_tracker.tracking.sensor_model.noise import SensorNoise, TrackNoise
+from fot_tracker.tracking.sensor_model.sensor import SensorModel
+from fot_tracker.tracking.sensor_model.stretch import is_redundant
+
+_FOLLOWED = 0.4
+"""A fit that leaves less of a reading than this is following each one, or none."""
+
+
+class TrackNoises:
+    def __init__(self) -> None:
+        self.all: list[TrackNoise] = []
+        self._by_pool: dict[SensorNoise, TrackNoise] = {}
+
+    def attach(self, detection: Detection, sensor: SensorModel) -> None:
+        """Give each reading its noise on this target."""
+        reading: Reading
+        noise: TrackNoise | None
+        for reading in detection.readings:
+            pooled = sensor.noise_of(reading)
+            noise = self._by_pool.get(pooled)
+            if noise is None:
+                noise = self._by_pool[pooled] = TrackNoise(pooled)
+                self.all.append(noise)
+            reading.noise = noise
+
+    def are_known(self) -> bool:
+        noise: TrackNoise
+        for noise in self.all:
+            if not noise.is_known():
+                return False
+        return True
+
+    def refresh(self) -> None:
+        noise: TrackNoise
+        for noise in self.all:
+            noise.refresh()
+
+    def guess(self, knots: list[Knot], seed: Seed, anew: bool) -> None:
+        """From the residuals of a seed. Unless `anew`, what was learned from more data stays."""
+        knot: Knot
+        reading: Reading
+        noise: TrackNoise
+        series: Series
+        variance: float
+        freedom: float
+        gap, misfit = mean_gap(knots), 0.0
+        squares: dict[TrackNoise, list[float]] = {}
+        for knot in knots:
+            for reading in knot.readings:
+                noise = reading.noise  # type: ignore[assignment]
+                noise.note_step(reading, knot.state, gap)
+                miss = reading.miss(knot.state)
+                misfit += reading.trust * miss * miss / reading.variance()
+                squares.setdefault(noise, []).append(miss * miss / reading.variance())
+        spare, redundant = count_readings(knots) - seed.line.size, is_redundant(knots)
+        # The seed may have refused a whole sensor. If that is half of them, they disagree.
+        refused = -median([-median(own) for own in squares.values() if len(own) > 1]) / 4
+        for noise, series in series_of(knots, 0.5).items():
+            weighed = noise.variance + 2 * noise.slow
+            variance, freedom = series.estimate()
+            noise.floor = 0.0 if anew else noise.floor
+            noise.settle_floor()
+            variance = max(variance, noise.floor)
+            if variance and freedom and (anew or freedom >= noise.freedom):
+                noise.adopt(variance, freedom)
+            elif spare >= 3 and not (noise.is_known() or series.repeats):
+                noise.adopt(noise.own * max(misfit / spare, 1e-4), 0.0)
+            noise.refresh()
+            if anew and redundant:  # What noise does not explain, sensors disagree by.
+                noise.slow = (
+                    max(weighed * max(misfit / max(spare, 1), refused) - 2 * noise.variance, 0.0)
+                    / 2
+                )
+
+    def study(self, knots: list[Knot], gap: float) -> None:
+        knot: Knot
+        detection: Detection
+        reading: Reading
+        noise: TrackNoise
+        for knot in knots:
+            knot.studied = True
+            for detection in knot.detections:
+                for reading in detection.readings:
+                    noise = reading.noise  # type: ignore[assignment]
+                    if not detection.repeated:
+                        noise.study(reading, knot.state, gap)
+
+    def are_suspect(self) -> bool:
+        """Whether the readings that were just studied are mostly followed, or mostly refused."""
+        noise: TrackNoise
+        count, free = 0.0, 0.0
+        for noise in self.all:
+            count += noise.count
+            free += noise.free
+        return free < _FOLLOWED * count
+
+    def learn(self, knots: list[Knot], gap: float) -> None:
+        """From what was studied. A sensor that the fit has not heeded shows in differences."""
+        noise: TrackNoise
+        series: Series
+        variance: float
+        freedom: float
+        unheeded = []
+        for noise in self.all:
+            if noise.count and (noise.trusted < 0.6 * noise.count or not noise.is_known()):
+                unheeded.append(noise)
+            noise.learn(gap)
+            noise.refresh()
+        for noise, series in series_of(knots, 0.0).items() if unheeded else ():
+            variance, freedom = series.estimate()
+            if noise in unheeded and variance and (variance > noise.own or noise.freedom < 20):
+                noise.adopt(variance, freedom)
+
+    def save(self) -> list[tuple[float, float, float, float]]:
+        noise: TrackNoise
+        saved = []
+        for noise in self.all:
+            saved.append((noise.own, noise.freedom, noise.slow, noise.variance + 2 * noise.slow))
+        return saved
+
+    def restore(self, saved: list[tuple[float, float, float, float]]) -> None:
+        noise: TrackNoise
+        for noise, (own, freedom, slow, _) in zip(self.all, saved, strict=True):
+            noise.slow = slow
+            noise.adopt(own, freedom)
+
+    def change_since(self, saved: list[tuple[float, float, float, float]]) -> float:
+        """The largest change of a reading's weight, as a log."""
+        noise: TrackNoise
+        before: float
+        largest = 0.0
+        for noise, (_, _, _, before) in zip(self.all, saved, strict=True):
+            largest = max(largest, fabs(log((noise.variance + 2 * noise.slow) / before)))
+        return largest
+
+    def break_series(self) -> None:
+        noise: TrackNoise
+        for noise in self.all:
+            noise.break_series()
+
+    def retire(self) -> None:
+        noise: TrackNoise
+        for noise in self.all:
+            noise.retire()
