@@ -79,7 +79,7 @@ class Reading(Storage):
         return self.declared if self.declared else 1.0
 
     def variance(self) -> float:
-        """What a fit weighs it by. A slow error counts twice, as it does not average out."""
+        """What a fit weighs it by."""
         noise = self.noise
         own = max((noise.variance + _SLOW_WEIGHT * noise.slow) * self.unit(), self.least)
         return own + noise.jitter * self.rate * self.rate + self.curvature

@@ -61,9 +61,8 @@ class Link(Storage):
                 add_outer(joint.covariance, joint.mean, gain, weights[m], size)
         self.roughness = max(after.variance(1) - base.variance(1), 0.0) / base.axes
         assign(gain, joint.covariance, size * size)
-        for i in range(
-            size
-        ):  # A direction that is known exactly would divide rounding by rounding.
+        # A direction that is known exactly would divide rounding by rounding.
+        for i in range(size):
             after.covariance[i * size + i] *= 1 + 1e-9
         factorise(after.covariance, size)
         solve(after.covariance, size, gain, size)

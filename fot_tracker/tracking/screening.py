@@ -139,9 +139,8 @@ class Screen(Storage):
         detection.vertical = self._is_vertical(model)
         if declared is not None:
             self._apply_parameters(declared, model)
-        if (
-            fabs(row[ELEVATION]) > pi / 2 and fabs(wrap(row[ELEVATION])) > pi / 2
-        ):  # It has passed the zenith.
+        if fabs(row[ELEVATION]) > pi / 2 and fabs(wrap(row[ELEVATION])) > pi / 2:
+            # It has passed the zenith.
             row[ELEVATION], row[BEARING] = wrap(pi - row[ELEVATION]), row[BEARING] + pi
         if not detection.vertical:
             row[Z] = row[ELEVATION] = nan

@@ -67,9 +67,10 @@ class TrackNoises:
         spare, redundant = count_readings(knots) - seed.line.size, is_redundant(knots)
         # The seed may have refused a whole sensor. If that is half of them, they disagree.
         refused = -median([-median(own) for own in squares.values() if len(own) > 1]) / 4
+        every = series_of(knots, 0.0)
         for noise, series in series_of(knots, 0.5).items():
             weighed = noise.variance + 2 * noise.slow
-            variance, freedom = series.estimate()
+            variance, freedom = _unless_self_chosen(series, every[noise], noise.variance)
             noise.floor = 0.0 if anew else noise.floor
             noise.settle_floor()
             variance = max(variance, noise.floor)
@@ -107,20 +108,24 @@ class TrackNoises:
         return free < _FOLLOWED * count
 
     def learn(self, knots: list[Knot], gap: float) -> None:
-        """From what was studied. A sensor that the fit has not heeded shows in differences."""
+        """From what was studied. Where residuals taught nothing, differences must."""
         noise: TrackNoise
         series: Series
         variance: float
         freedom: float
-        unheeded = []
+        heeded, unheeded = [], []
         for noise in self.all:
             if noise.count and (noise.trusted < 0.6 * noise.count or not noise.is_known()):
                 unheeded.append(noise)
+            elif noise.count:
+                heeded.append(noise)
             noise.learn(gap)
             noise.refresh()
-        for noise, series in series_of(knots, 0.0).items() if unheeded else ():
+        untaught = [noise for noise in heeded if noise.pooled.freedom < 2]
+        for noise, series in series_of(knots, 0.0).items() if unheeded or untaught else ():
             variance, freedom = series.estimate()
-            if noise in unheeded and variance and (variance > noise.own or noise.freedom < 20):
+            rises = variance > noise.own and (noise in unheeded or noise in untaught)
+            if rises or (variance and noise in unheeded and noise.freedom < 20):
                 noise.adopt(variance, freedom)
 
     def save(self) -> list[tuple[float, float, float, float]]:
@@ -154,3 +159,15 @@ class TrackNoises:
         noise: TrackNoise
         for noise in self.all:
             noise.retire()
+
+
+def _unless_self_chosen(trusted: Series, whole: Series, used: float) -> tuple[float, float]:
+    """The trusted readings' variance and its freedom, if they are most of those that could miss.
+
+    A line meets any two. If few others suit it, they would only confirm too small a noise, so
+    it is raised: by a step, since the rest may yet be spikes.
+    """
+    if len(whole.times) < 5 or 2 * (len(trusted.times) - 2) >= len(whole.times) - 2:
+        return trusted.estimate()
+    variance, freedom = whole.estimate()
+    return min(variance, 10 * used), freedom

@@ -37,9 +37,8 @@ def test_slopes_match_finite_differences(quantity, axes):
             return observer.residual(reading)
 
         state = random.normal(0, 5, 2 * axes)
-        slope = [
-            (residual(state - d) - residual(state + d)) / 2e-6 for d in 1e-6 * np.eye(2 * axes)
-        ]
+        steps = 1e-6 * np.eye(2 * axes)
+        slope = [(residual(state - step) - residual(state + step)) / 2e-6 for step in steps]
         residual(state)
         np.testing.assert_allclose(observer.slope[: 2 * axes], slope, atol=1e-5)
 

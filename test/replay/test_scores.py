@@ -146,9 +146,9 @@ def test_the_report_finds_the_anchor_that_reads_long(replay, truth):
         reading = rng.normal(np.hypot(*(place(time)[0] - anchor)) + 0.3 * (index == 3), 0.02)
         lines.append(f"{time},anchor {index},tag,{reading},{anchor[0]},{anchor[1]}\n")
     page = Page(replay("".join(lines), truth(["tag"]), "--report").text("report.html"))
-    assert re.findall(r"anchor \d reads .*", page.text) == [
-        "anchor 3 reads 0.3 m long, against the truth."
-    ]
+    learned, true = re.findall(r"anchor \d reads .*", page.text)
+    assert re.fullmatch(r"anchor 3 reads .* long, which the tracker learned .*", learned)
+    assert true == "anchor 3 reads 0.3 m long, against the truth."
 
 
 def test_the_report_tells_a_close_approach_from_one_that_lapsed(replay):

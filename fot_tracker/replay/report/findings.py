@@ -60,8 +60,9 @@ def _of_sensor(name: str, status: SensorStatus, history: History) -> Iterator[st
         yield f"{name} gave no data."
     if status.notes:
         yield f"{name} has faults that were worked around: {in_words(status.notes)}."
+    clear = {k: v for k, v in status.bias.items() if abs(v) > 2 * status.bias_deviation.get(k, 0.0)}
     scale, offset, turn = (
-        status.bias.get(key, 0.0) for key in ("range_scale", "range_offset", "bearing_offset")
+        clear.get(key, 0.0) for key in ("range_scale", "range_offset", "bearing_offset")
     )
     learned = [f"{abs(scale):.1%} {_sense('range', scale)}"] * (abs(scale) >= 0.005)
     for quantity, value in (("range", offset), ("bearing", turn)):

@@ -20,8 +20,8 @@ _BORROWED = 1.0
 """The weight, in stretches, of what a target's other sensors show."""
 _FADING = 0.97
 _ALIKE = 10.0
-"""The stretches of evidence, and the log ratio, at which a sensor gets half its own noise rather
-than its fellows'. Unequal weights let a few sensors pull the track to their own errors."""
+"""The stretches of evidence, and the log ratio, at which a sensor gets half its own slow error
+rather than its fellows'. Unequal weights let a few sensors pull the track their way."""
 
 
 class Stretch(Storage):
@@ -193,9 +193,8 @@ class SlowErrors(Storage):
             weights.append(weight)
             total += weight
         below = 0.0
-        for value, weight in sorted(
-            zip(logs, weights, strict=True)
-        ):  # The mean of the middle half.
+        # The mean of the middle half.
+        for value, weight in sorted(zip(logs, weights, strict=True)):
             within = min(below + weight, 0.75 * total) - max(below, 0.25 * total)
             mean += 2 * max(within, 0.0) / total * value
             below += weight
