@@ -53,7 +53,7 @@ class Reading(Storage):
         self.declared: float = 0.0
         """The variance that the user or the message gives; 0 if none."""
         self.doubt: float = 0.0
-        """What its perhaps being another target's adds to the log odds of a spike."""
+        """What its perhaps being another target's adds to the log odds of a spike, at least."""
         self.least: float = 0.0
         """It is weighed as if its variance were at least this."""
         self.noise: Noise = _UNKNOWN
@@ -86,7 +86,7 @@ class Reading(Storage):
 
     def spike_odds(self) -> float:
         """The log of how much likelier than usual it is a spike."""
-        return self.noise.spikes + self.doubt
+        return max(self.noise.spikes, self.doubt) if self.doubt else self.noise.spikes
 
     def miss(self, state: Gaussian) -> float:
         """The residual, as linearised."""

@@ -214,16 +214,20 @@ class Spline(Fit):
         knot: Knot
         reading: Reading
         recent, scale = self.knots[-count_newest(self.knots, _RECENT) :], self.scale
-        speeds, precisions = [], []
+        speeds, firm, weak = [], [], []
         for knot in recent:
             speeds.append(knot.state.squared(1) - 2 * knot.state.variance(1))
-            own = 1e-300
+            own, lent = 0.0, 1e-300
             for reading in knot.readings:
                 steepness = dot(reading.slope, reading.slope, knot.state.axes) / knot.state.axes
-                own += (
-                    0.0 if reading.least else steepness / (reading.noise.variance * reading.unit())
-                )
-            precisions.append(own)
+                if reading.least:
+                    lent += steepness / reading.variance()
+                else:
+                    own += steepness / (reading.noise.variance * reading.unit())
+            if own:
+                firm.append(own)
+            weak.append(lent)
+        precisions = firm or weak
         # Stamps of a far poorer sensor do not count.
         least: float = sorted(precisions)[len(precisions) * 15 // 16] / 100
         precisions = [each for each in precisions if each >= least]

@@ -364,11 +364,9 @@ def _likeliest_origin(
         target = gate.target
         if not target.named and target.last_seen < first.stamp:
             then = Gate(target, first.stamp)
-            odds = (
-                target.chance(coverage, stamp, round(ago)) * then.density(first)
-                if then.count
-                else 0.0
-            )
+            odds = target.chance(coverage, stamp, round(ago))
+            odds *= then.density(first) if then.count else 0.0
+            odds /= 1 + target.absence(coverage, stamp)
             if odds > best:
                 best, found = odds, target
     return found
