@@ -42,8 +42,8 @@ $(VENV)/.product: setup.py requirements/kilted.txt
 
 # A compiled module shadows its source, so an edit to the core counts only once it is built.
 $(VENV)/.core: $(CORE) | $(VENV)/.product
-	$(VENV)/bin/python setup.py --quiet build_ext --inplace
-	touch $@
+	$(if $(shell find $(CORE) -newer $@),$(VENV)/bin/python setup.py --quiet build_ext --inplace)
+	@touch $@
 
 $(VENV)/.test $(VENV)/.checks: $(VENV)/.%: requirements/%.txt $(VENV)/.product
 	$(RUN) pip install --quiet $(ROS) -r $<

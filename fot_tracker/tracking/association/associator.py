@@ -28,12 +28,14 @@ from fot_tracker.tracking.tracks import Tracks
 _CANDIDATES = 6
 """The nearest plots that a track may take."""
 _SECOND_THOUGHTS = 10.0
-_HULL = 4.0
+_HULL = 5.0
 """Returns within so many deviations of the coarsest sensor are of one target."""
 _FALSE_RETURNS = 0.3
 """Where a hull would cover more clutter than this, it is taken to be smaller."""
-_DOUBT = 4.0
+_DOUBT = 2.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
+_FAR = 30.0
+"""A target can have darted so many deviations away only if it has been missed where it was."""
 _LOST = 0.02
 """The chance of a track's silence, below which it had better wait for more plots."""
 
@@ -366,7 +368,8 @@ def _likeliest_origin(
             then = Gate(target, first.stamp)
             odds = target.chance(coverage, stamp, round(ago))
             odds *= then.density(first) if then.count else 0.0
-            odds /= 1 + target.absence(coverage, stamp)
+            if then.distance(first.place) ** 2 > _FAR * _FAR * (then.variance() + first.variance()):
+                odds *= 1 - target.odds(stamp) / (target.odds(target.last_seen) + 1e-300)
             if odds > best:
                 best, found = odds, target
     return found
