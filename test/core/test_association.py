@@ -6,6 +6,7 @@ from scenes import (
     EAST,
     NORTH,
     counted,
+    errors,
     fixes,
     in_turn,
     is_sound,
@@ -153,3 +154,17 @@ def test_a_named_target_displaces_an_unnamed_track_at_the_cap():
     tracker, *_ = run(merged(*echoes, own), {"tracks.max_count": 3})
     names = [track.name for track in tracker.tracks()]
     assert "own" in names and len(names) == 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_name_with_one_report_does_not_run_off_with_the_clutter(seed):
+    random, time = np.random.default_rng(seed), np.arange(100) / 5
+    false = Measurements.of(
+        time.repeat(5),
+        sensor="radar",
+        x=random.uniform(-300, 0, 500),
+        y=random.uniform(-150, 150, 500),
+    )
+    reports = fixes(time[::10], EAST(time[::10]), 1.0, seed, target="ship", sensor="ais")
+    _, filtered, _, _ = run(merged(reports, echoes(EAST, time, noise=1.0), false))
+    assert errors(filtered[filtered.target == "ship"], EAST).max() < 6

@@ -32,7 +32,7 @@ _HULL = 5.0
 """Returns within so many deviations of the coarsest sensor are of one target."""
 _FALSE_RETURNS = 0.3
 """Where a hull would cover more clutter than this, it is taken to be smaller."""
-_DOUBT = 2.0
+_DOUBT = 3.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
 _FAR = 30.0
 """A target can have darted so many deviations away only if it has been missed where it was."""
@@ -344,6 +344,8 @@ def _gains(
     pairs = []
     for own in range(len(gates)):
         gate = gates[own]
+        if gate.target.named and not gate.target.track.is_grown():
+            continue  # Its gate is a guess, and it would never end. A merger finds its echo.
         odds = gate.target.chance(coverage, stamp, 0.0) / (1 + gate.target.absence(coverage, stamp))
         if gate.target.absence(coverage, stamp) < _LOST:
             odds /= _SECOND_THOUGHTS

@@ -205,7 +205,8 @@ class TrackNoise(Noise):
             # With half its weight for the past, a poor first guess fades as 1 / n², not 1 / n.
             gain = self._weight / (past / 2 + self._weight)
             self.adopt(self.own + gain * (found - self.own), past + self._weight)
-        self.pooled.slow += (self.slow - self.pooled.slow) * self.count / (self.count + 50)
+        slow = min(self.slow, _CAP * _CAP * (self.pooled.slow + self.pooled.variance))
+        self.pooled.slow += (slow - self.pooled.slow) * self.count / (self.count + 50)
         self.pooled.learn_spikes(self.count, self.count - self.trusted)
         if self._late_weight:
             self.pooled.learn_jitter(self._late, self._late_weight, self.count, gap)
