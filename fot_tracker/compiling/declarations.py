@@ -58,6 +58,7 @@ class Core:
         lines = self._text[module].split("\n")
         for node in self._imports(module):
             kept = [one.name for one in node.names if not self._is_in_c(node, one.name)]
+            kept = [] if node.module == "__future__" else kept  # Cython 0.29 refuses it.
             span = (node.end_lineno or node.lineno) - node.lineno + 1
             line = f"from {node.module} import {', '.join(kept)}" if kept else ""
             lines[node.lineno - 1 : node.end_lineno] = [line, *[""] * (span - 1)]

@@ -196,7 +196,8 @@ class ColdStart(Storage):
                 curve.coefficients[axis] = space.coordinate(axis, start)
             self._limits.reflect(curve.coefficients)
             seeds.append(self._refine(True))
-        excess, best = inf, seeds[0]
+        excess: float = inf
+        best = seeds[0]
         for seed in seeds:
             excess = min(excess, seed.excess)
         for seed in seeds:

@@ -81,7 +81,7 @@ class Reading(Storage):
     def variance(self) -> float:
         """What a fit weighs it by."""
         noise = self.noise
-        own = max((noise.variance + _SLOW_WEIGHT * noise.slow) * self.unit(), self.least)
+        own: float = max((noise.variance + _SLOW_WEIGHT * noise.slow) * self.unit(), self.least)
         return own + noise.jitter * self.rate * self.rate + self.curvature
 
     def spike_odds(self) -> float:
@@ -139,7 +139,7 @@ class Detection(Storage):
     def trust(self) -> float:
         """That of the least trusted reading."""
         reading: Reading
-        least = 1.0
+        least: float = 1.0
         for reading in self.readings:
             least = min(least, reading.trust)
         return least

@@ -106,7 +106,8 @@ class Initiator:
                 alive.append(tentative)
         alive = [each for each in alive if each not in replaced]
         strays = [each for each in plots if each not in claimed]
-        room = min(max(2 * (_BRANCHES * self._most + _MOST_PLOTS) - len(alive), 0), self._most)
+        spare: int = 2 * (_BRANCHES * self._most + _MOST_PLOTS) - len(alive)
+        room: int = min(max(spare, 0), self._most)
         for plot in strays[:room]:
             alive.append(Tentative(plot))
         for _, _, tentative, _ in sorted(pairs):

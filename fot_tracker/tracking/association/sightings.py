@@ -34,7 +34,7 @@ def sighting_gains(
     lead: Reading = detection.readings[0]
     if lead.quantity != RANGE and lead.quantity != BEARING:
         return []
-    field = 2 * pi if lead.quantity == BEARING else 1e-9
+    field: float = 2 * pi if lead.quantity == BEARING else 1e-9
     for detection in detections if lead.quantity == RANGE else ():
         lead = detection.readings[0]
         field = max(field, lead.value)
