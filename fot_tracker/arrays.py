@@ -1,5 +1,6 @@
 """Names for the kinds of array that the package passes around."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ Ints: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Flags: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Names: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 """Python strings in an array of objects."""
+Function: TypeAlias = Callable[[Floats], Floats]
 Table: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Stamps: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 """Contiguous rows of floats, and contiguous 64-bit integers, which compiled code reads directly."""

@@ -3,16 +3,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import cos, sin
 
 import numpy as np
 
-from fot_tracker.arrays import Floats
+from fot_tracker.arrays import Floats, Function
 from fot_tracker.errors import InputError
 from fot_tracker.fitting.storage import Doubles
 
-Function = Callable[[Floats], Floats]
 _STEP = 1e-3
 """Of the finite differences that give a user's function its slope, in seconds."""
 

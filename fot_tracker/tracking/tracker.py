@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fot_tracker.arrays import Ints
+from fot_tracker.arrays import Function, Ints
 from fot_tracker.compiling.notice import warn_if_uncompiled
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States, TrackStatus
 from fot_tracker.fitting import storage
-from fot_tracker.fitting.bases import Function, Functions
+from fot_tracker.fitting.bases import Functions
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.stamps import LATEST, SECOND, to_stamps
