@@ -49,7 +49,7 @@ def ranges(height: float, folder: Path) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.tracking_rmse, seen=seen, truth=truth)
     ours = partial(replay, folder, "filtered", "world.dimensions=2", f"world.height={height}")
-    runs = {"": ours(), "`fit.learn_bias`; ": ours("fit.learn_bias=true")}
+    runs = {"": ours(), "no calibration; ": ours("fit.learn_bias=false")}
     scores = {
         f"{remark}{measures.coverage(estimates, truth):.0%} inside": score(estimates)
         for remark, estimates in runs.items()
