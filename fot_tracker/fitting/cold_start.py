@@ -19,7 +19,7 @@ from fot_tracker.fitting.storage import Doubles, Storage
 from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE, Z
 from fot_tracker.parameters.sections import Start
 
-_DECISIVE = 20.0
+DECISIVE = 20.0
 """A difference in chi-squared that settles which of two explanations is true."""
 _RING = 6
 _MOST_FIXES = 10
@@ -290,9 +290,9 @@ class ColdStart(Storage):
             total += min(self._squared(r) / excess, self._gate * self._gate)
         seed.state_at(self._middle, state)
         if self._limits.is_broken_by(state):
-            total += 2 * _DECISIVE
+            total += 2 * DECISIVE
         if state.axes == 3:  # Of two heights that fit alike, the one nearer to world.height.
-            total += fabs(state.mean[2]) / (fabs(state.mean[2]) + self._size) * _DECISIVE / 2
+            total += fabs(state.mean[2]) / (fabs(state.mean[2]) + self._size) * DECISIVE / 2
         return total
 
     def _is_observable(self, seed: Seed) -> bool:
@@ -327,13 +327,13 @@ class ColdStart(Storage):
         factorise(rival.covariance, axes)
         gap: Doubles = state.covariance
         for seed in seeds:
-            if seed.cost < best.cost + _DECISIVE:
+            if seed.cost < best.cost + DECISIVE:
                 seed.line.mean_at(self._middle, rival.mean)
                 if mirror is not None and mirror.side(rival.mean) * mirror.side(state.mean) < 0:
                     mirror.reflect(rival.mean)
                 add_scaled(rival.mean, state.mean, -1.0, axes)
                 assign(gap, rival.mean, axes)
                 solve(rival.covariance, axes, gap, 1)
-                if dot(gap, rival.mean, axes) > 2 * _DECISIVE:
+                if dot(gap, rival.mean, axes) > 2 * DECISIVE:
                     return True
         return False

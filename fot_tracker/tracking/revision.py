@@ -3,16 +3,17 @@
 
 from __future__ import annotations
 
-from math import isfinite
+from math import isfinite, sqrt
 
-from fot_tracker.fitting.cold_start import Seed
+from fot_tracker.fitting.cold_start import DECISIVE, Seed
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
-from fot_tracker.fitting.knot import Knot, total_evidence
+from fot_tracker.fitting.knot import Knot, misfit, total_evidence
 from fot_tracker.fitting.linear_algebra import assign
 from fot_tracker.fitting.observations import Observer, Reading
 from fot_tracker.parameters.sections import Start
 from fot_tracker.tracking.track_noises import TrackNoises
+from fot_tracker.tracking.window import copies, has_fix
 
 _PASSES = 4
 _CERTAIN = 30.0
@@ -106,6 +107,26 @@ def first_refused(knots: list[Knot], most: int) -> int:
         elif back == 1:
             return 0
     return since
+
+
+def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
+    """Whether a search finds a place far from the fit that suits the readings far better.
+
+    Fixes cannot lead a fit astray, but ranges or bearings alone can.
+    """
+    knot: Knot = knots[len(knots) - len(knots) // 2]
+    state = fitter.state
+    if has_fix(knots):
+        return False
+    theirs = copies(knots, state.axes)
+    seed = fitter.cold_start.find(theirs, None)
+    seed.state_at(knot.stamp, state)
+    if not seed.found or state.distance(knot.state) < sqrt(DECISIVE * state.variance(0)):
+        return False
+    for knot in theirs:
+        seed.state_at(knot.stamp, knot.state)
+        knot.linearise(fitter.observer)
+    return misfit(knots) > 5 * misfit(theirs)
 
 
 def is_likelier(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: int) -> bool:

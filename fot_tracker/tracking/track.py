@@ -3,20 +3,20 @@
 
 from __future__ import annotations
 
-from math import fabs, isfinite, sqrt
+from math import isfinite
 
 from fot_tracker.fitting.cold_start import Seed
 from fot_tracker.fitting.fit import Fit, Waypoint
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.knot import Knot, count_newest, count_until, mean_gap, misfit, usual_gap
-from fot_tracker.fitting.linear_algebra import dot
-from fot_tracker.fitting.mirror import Mirror, only_ranges
-from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.knot import Knot, count_newest, count_until, usual_gap
+from fot_tracker.fitting.observations import Detection
 from fot_tracker.fitting.storage import Doubles
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.context import Context
+from fot_tracker.tracking.doubts import Doubts
 from fot_tracker.tracking.forecasting.record import Forecast, Record
+from fot_tracker.tracking.review import Review
 from fot_tracker.tracking.revision import (
     cold_start,
     first_refused,
@@ -25,13 +25,11 @@ from fot_tracker.tracking.revision import (
     linearise_alone,
     relinearise,
 )
-from fot_tracker.tracking.sensor_model.advice import note_dispute, note_unknown_height
-from fot_tracker.tracking.sensor_model.stretch import SlowErrors, is_redundant
 from fot_tracker.tracking.staleness import Staleness
 from fot_tracker.tracking.track_noises import TrackNoises
 from fot_tracker.tracking.window import (
+    STRETCH,
     copies,
-    has_fix,
     insert,
     lines_cross,
     refusal,
@@ -40,16 +38,12 @@ from fot_tracker.tracking.window import (
     unstudied,
 )
 
-_STRETCH = 16
-"""Knots from one review to the next."""
 _YOUNG = 8
 """Until it has so many knots, a fit is started anew as they come."""
 _LONGEST_SEARCH = 256
 """Knots that are kept while they cannot place the target."""
 _HINDSIGHT = 3
 """Later knots that a verdict waits for."""
-_DECISIVE = 20.0
-"""A difference in chi-squared that tells a target from its mirror image."""
 
 
 class Track:
@@ -76,8 +70,8 @@ class Track:
         self._earlier: list[Fit] = []
         """The fits that a fresh start replaced, which still tell the past."""
         self._staleness: Staleness = Staleness()
-        self._slow: SlowErrors = SlowErrors()
-        self._mirror: Mirror | None = None
+        self._doubts: Doubts = Doubts()
+        self._reviews: Review = Review(context, self.noises)
         self._record: Record | None = None
         self._forecast: Forecast | None = None
         self._lateness: float = 0.0
@@ -86,12 +80,6 @@ class Track:
         self._next_start: int = 1
         """The count of `_news` at which it is started anew; 0 once it is no longer young."""
         self._unreviewed: float = 0.0
-        self._reviews: int = 0
-        self._disputes: int = 0
-        """Reviews in a row at which two sensors disagreed."""
-        self._changes: int = context.calibration.changes
-        self._refused: int = 0
-        """How many of the newest knots the fit mostly refuses."""
 
     def add(self, detections: list[Detection], now: int) -> None:
         """Take detections of one stamp."""
@@ -148,14 +136,14 @@ class Track:
         return not self._next_start
 
     def doubts_newest(self) -> bool:
-        return self._refused > 0
+        return self._doubts.refused > 0
 
     def is_overdue(self, now: int) -> bool:
         return (now - self.heard) / SECOND > 1.5 * (self.gap or 1.0)
 
     def is_disowned(self) -> bool:
         """Whether it follows unnamed detections, and refuses all that bear its name."""
-        return refuses_its_name(self.knots[-2 * _STRETCH :])
+        return refuses_its_name(self.knots[-2 * STRETCH :])
 
     def finish(self) -> None:
         """No more will come, so learn from the rest and settle the counts."""
@@ -195,10 +183,10 @@ class Track:
     def refit(self, fitter: Fitter) -> None:
         """Carry on with another kind of fit, from the newest knots."""
         self.count_outliers()
-        kept = self.knots if self.fit is None or not fitter.recursive else self.knots[-_STRETCH:]
+        kept = self.knots if self.fit is None or not fitter.recursive else self.knots[-STRETCH:]
         self.knots = copies(kept, fitter.space.axes)
         self.fitter, self.fit, self._earlier, self._forecast = fitter, None, [], None
-        self._mirror, self._slow, self._refused = None, SlowErrors(), 0
+        self._doubts = Doubts()
         if self.knots:
             self._start()
 
@@ -245,7 +233,7 @@ class Track:
             return False
         if window and (self.newest - stamp) / SECOND > window + 1e-6:
             return True
-        young = self._next_start and self.oldest() == self.born and len(self.knots) < _STRETCH
+        young = self._next_start and self.oldest() == self.born and len(self.knots) < STRETCH
         if self.fit is None or young:
             return stamp < self.oldest() and not young
         return stamp < self.oldest() + self.fit.first_open()
@@ -261,13 +249,13 @@ class Track:
             if self.fitter.recursive:
                 self._reconsider(fit, first)
         if self.fit is not None:
-            self._refused = first_refused(self.knots, _STRETCH)
-            if self._refused >= 3:
-                self._challenge(self.fit, self._refused, False)
-        if self._unreviewed >= _STRETCH:
+            self._doubts.refused = first_refused(self.knots, STRETCH)
+            if self._doubts.refused >= 3:
+                self._challenge(self.fit, self._doubts.refused, False)
+        if self._unreviewed >= STRETCH:
             self._review()
         if self.fit is not None:
-            self._slow.follow(self.knots[len(self.knots) - 1])
+            self._doubts.slow.follow(self.knots[len(self.knots) - 1])
             self._check_forecast(self.fit)
 
     def _start(self) -> None:
@@ -277,7 +265,7 @@ class Track:
         knots = copies(self.knots, self.fitter.space.axes)
         seed = cold_start(self.fitter, knots, known, self.noises, not self._earlier)
         grown = self._news >= _YOUNG and (self.noises.are_known() or self._news >= 8 * _YOUNG)
-        wait = 1 if self._news < 4 else min(self._news // 2, 2 * _STRETCH)
+        wait = 1 if self._news < 4 else min(self._news // 2, 2 * STRETCH)
         self._next_start = 0 if seed.found and grown else self._news + wait
         self.gap = usual_gap(self.knots) or self.gap
         if seed.found:
@@ -300,13 +288,13 @@ class Track:
 
     def _adopt(self, fit: Fit) -> None:
         self.fit, self.knots, self._forecast = fit, fit.knots, None
-        self._look_in_mirror(fit, False)
+        self._doubts.look_in_mirror(fit, self.fitter, self._context, False)
 
     def _lose_fit(self) -> None:
         """Begin again with the next knot."""
         self._count(self.knots, "unobservable")
         self.fit, self.knots, self._earlier, self._news, self._next_start = None, [], [], 0, 1
-        self._refused, self._mirror, self._slow = 0, None, SlowErrors()
+        self._doubts = Doubts()
 
     def _reconsider(self, fit: Fit, first: int) -> None:
         """What the newest knots say about the one before them."""
@@ -315,7 +303,7 @@ class Track:
         if knot.is_outdated(self.fitter.observer) and linearise_alone(knot, self.fitter):
             fit.update(first)
         if first == len(self.knots) - 1 and index >= fit.first_open():
-            if isfinite(self.fitter.gate) and self._refused < _HINDSIGHT:
+            if isfinite(self.fitter.gate) and self._doubts.refused < _HINDSIGHT:
                 judge_spikes(fit, index)
             if knot.is_curved():
                 relinearise(fit, index, self.fitter.observer)
@@ -337,92 +325,23 @@ class Track:
         self._count(fit.knots, "")
         if fit.knots:
             self._earlier.append(fit)
-        self._news, self._refused = count, 0
+        self._news, self._doubts.refused = count, 0
         self._next_start = count + 1 if self._next_start else 0
         self._adopt(rival)
 
     def _review(self) -> None:
-        """Learn from the newest stretch, fit the window again by what was learned, and trim it."""
+        """Learn from the newest stretch, and trim the window."""
         fit, self._unreviewed = self.fit, 0.0
         self.gap = usual_gap(self.knots) or self.gap
         stretch = unstudied(self.knots)
         if fit is not None and stretch:
-            self._correct_again(fit)
-            relinearise(fit, 0, self.fitter.observer)
-            saved = self.noises.save()
-            gap = mean_gap(self.knots)
-            self.noises.study(stretch, gap)
-            suspect = self.noises.are_suspect() and self.fitter.recursive
-            self._context.report(stretch)
-            calibration, sensors = self._context.calibration, self._context.sensors
-            self._slow.learn(stretch, self.noises.all, calibration.changes)
-            if calibration.learns and self._mirror is None and is_redundant(stretch):
-                calibration.learn(stretch, self._slow.covariance)
-            self.noises.learn(stretch, gap)
-            self._correct_again(fit)
-            if fabs(fit.rescale()) > 1 or self.noises.change_since(saved) > 0.4:
-                fit.update(fit.first_open())
-            self._reviews += 1
-            self._disputes = (
-                self._disputes + 1 if note_dispute(stretch, sensors, self._disputes) else 0
-            )
+            contested = self._reviews.run(stretch, fit, self.fitter, self._doubts)
             if self._record is not None:
                 fit.share_habits(self._record.habits)
-            astray = self._look_in_mirror(fit, self._mirror is None) or self._reviews % 4 == 0
-            count = count_newest(self.knots, _STRETCH)
-            if count >= _STRETCH and (suspect or (astray and self._is_elsewhere(count))):
-                self._challenge(fit, count, True)
+            if contested:
+                self._challenge(fit, contested, True)
             self.count_outliers()
         self._trim()
-
-    def _correct_again(self, fit: Fit) -> None:
-        """Fit the window again if the calibration has moved."""
-        knot: Knot
-        calibration = self._context.calibration
-        if self._changes != calibration.changes:
-            self._changes = calibration.changes
-            fit.smooth(0)
-            for knot in self.knots:
-                calibration.correct(knot.detections)
-                knot.linearise(self.fitter.observer)
-            self.noises.break_series()
-            fit.update(fit.first_open())
-
-    def _is_elsewhere(self, count: int) -> bool:
-        """Whether a search finds a place far from the fit that suits the readings far better.
-
-        Fixes cannot lead a fit astray, but ranges or bearings alone can.
-        """
-        knot: Knot = self.knots[len(self.knots) - count // 2]
-        ours, state = self.knots[-count:], self.fitter.state
-        if has_fix(ours):
-            return False
-        theirs = copies(ours, state.axes)
-        seed = self.fitter.cold_start.find(theirs, None)
-        seed.state_at(knot.stamp, state)
-        if not seed.found or state.distance(knot.state) < sqrt(_DECISIVE * state.variance(0)):
-            return False
-        for knot in theirs:
-            seed.state_at(knot.stamp, knot.state)
-            knot.linearise(self.fitter.observer)
-        return misfit(ours) > 5 * misfit(theirs)
-
-    def _look_in_mirror(self, fit: Fit, sure: bool) -> bool:
-        """Note whether a mirror image fits the ranges as well. Returns whether it fits better.
-
-        A fit that was `sure` of its side stays so until it comes near the mirror.
-        """
-        self._mirror = None
-        if not only_ranges(self.knots):
-            return False
-        fit.smooth(0)
-        mirror = Mirror(self.fitter.space, self.knots)
-        disadvantage = mirror.disadvantage(self.knots, self.fitter.observer)
-        if disadvantage < _DECISIVE and (not sure or mirror.is_near(self.knots)):
-            self._mirror = mirror
-            if self.fitter.space.axes == 3 and not self._context.parameters.world.dimensions:
-                note_unknown_height(self.knots, self._context.sensors)
-        return disadvantage < -_DECISIVE
 
     def _trim(self) -> None:
         """The window holds two stretches, and what the lag, late data and the fit need."""
@@ -438,7 +357,7 @@ class Track:
         edge = self.newest - int(min(seconds, 1e9) * SECOND) - 1000
         old = min(
             count_until(self.knots, edge) - 1,
-            len(self.knots) - count_newest(self.knots, _STRETCH + _YOUNG),
+            len(self.knots) - count_newest(self.knots, STRETCH + _YOUNG),
         )
         fit.forget(max(old, len(self.knots) - context.max_stamps, 0))
         for older in self._earlier[: len(self._earlier)]:
@@ -479,19 +398,4 @@ class Track:
             limits.enforce_from(state.mean, present.mean, (stamp - self.newest) / SECOND)
 
     def _add_doubts(self, stamp: int, state: Gaussian) -> None:
-        """What the fit's own covariance leaves out: slow errors, a mirror image, and a jump."""
-        reading: Reading
-        for i in range(state.axes):
-            for j in range(state.axes):
-                state.covariance[i * state.size + j] += self._slow.covariance[3 * i + j]
-        if self._mirror is not None:
-            self._mirror.widen(state, self.fitter.limits)
-        last: Knot = self.knots[len(self.knots) - 1]
-        if self._refused >= 2 and stamp >= last.stamp and last.is_refused():
-            for reading in last.readings:
-                steepness = dot(reading.slope, reading.slope, state.axes) + 1e-300
-                reach = reading.miss(last.state) / steepness
-                for i in range(state.axes):
-                    for j in range(state.axes):
-                        share = reach * reach * reading.slope[i] * reading.slope[j] / 2
-                        state.covariance[i * state.size + j] += share
+        self._doubts.widen(state, stamp, self.knots[len(self.knots) - 1], self.fitter.limits)

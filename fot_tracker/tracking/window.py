@@ -7,6 +7,9 @@ from fot_tracker.fitting.knot import Knot, count_until
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.measurements import MOST_READINGS
 
+STRETCH = 16
+"""Knots from one review to the next."""
+
 
 def refusal(knots: list[Knot], detection: Detection) -> str:
     """Why a detection cannot join the knot of its stamp; empty if it can."""

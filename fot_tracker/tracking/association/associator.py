@@ -14,7 +14,7 @@ from fot_tracker.tracking.association.crossings import Crossings
 from fot_tracker.tracking.association.deleter import has_ended, is_shown, was_there
 from fot_tracker.tracking.association.gate import Gate, centres_of
 from fot_tracker.tracking.association.initiator import Tentative
-from fot_tracker.tracking.association.merger import Merger
+from fot_tracker.tracking.association.merger import HULL, Merger
 from fot_tracker.tracking.association.plots import Plot, places_of, plot_of
 from fot_tracker.tracking.association.sightings import may_join, sighting_gains
 from fot_tracker.tracking.association.source import Source
@@ -28,8 +28,6 @@ from fot_tracker.tracking.tracks import Tracks
 _CANDIDATES = 6
 """The nearest plots that a track may take."""
 _SECOND_THOUGHTS = 10.0
-_HULL = 5.0
-"""Returns within so many deviations of the coarsest sensor are of one target."""
 _FALSE_RETURNS = 0.3
 """Where a hull would cover more clutter than this, it is taken to be smaller."""
 _DOUBT = 3.0
@@ -201,9 +199,9 @@ class Associator:
         own, others = coverage.deviation, gate.target.extent(coverage, head.stamp)
         for plot in near:
             apart, clear = gate.distance(plot.place), sqrt(_FALSE_RETURNS / (pi * plot.clutter))
-            if plot in left and apart < min(_HULL * max(own, others), clear):
+            if plot in left and apart < min(HULL * max(own, others), clear):
                 coverage.note_further_return()
-                if apart < _HULL * others or coverage.gives_several():
+                if apart < HULL * others or coverage.gives_several():
                     head.absorb(plot, self._context.planar.space.origin.z)
                     self._context.sensors.reject(plot.detections, "same_hull")
                     del left[plot]

@@ -5,15 +5,13 @@ from __future__ import annotations
 
 from math import exp, fabs, hypot, isfinite, pi, sqrt
 
-import numpy as np
-
-from fot_tracker.arrays import Floats, Table
+from fot_tracker.arrays import Floats
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import quadratic
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.fitting.space import Vector
 from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.tracking.association.plots import Plot
+from fot_tracker.tracking.association.plots import Plot, in_the_plane
 from fot_tracker.tracking.association.target import Target
 
 _MOST_MODES = 16
@@ -118,14 +116,11 @@ class Gate(Storage):
 
 
 def centres_of(gates: list[Gate]) -> Floats:
-    """(n, 2)."""
     gate: Gate
-    centres = np.empty((len(gates), 2))
-    table: Table = centres
-    for index in range(len(gates)):
-        gate = gates[index]
-        table[index, 0], table[index, 1] = gate.place.x, gate.place.y
-    return centres
+    centres = []
+    for gate in gates:
+        centres.append(gate.place)
+    return in_the_plane(centres)
 
 
 def _gaussian(x: float, y: float, xx: float, xy: float, yy: float) -> float:

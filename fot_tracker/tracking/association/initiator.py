@@ -5,12 +5,10 @@ from __future__ import annotations
 
 from math import exp, log, pi, pow
 
-import numpy as np
-
-from fot_tracker.arrays import Table
+from fot_tracker.fitting.space import Vector
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.assignment import neighbours
-from fot_tracker.tracking.association.plots import Plot, places_of
+from fot_tracker.tracking.association.plots import Plot, in_the_plane, places_of
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 
 _HOPELESS = -4.0
@@ -40,6 +38,10 @@ class Tentative:
         self._pp: float = plot.variance()
         self._pv: float = 0.0
         self._vv: float = 0.0
+
+    def place_at(self, stamp: int) -> Vector:
+        seconds = (stamp - self.stamp) / SECOND
+        return Vector(self.x + self.vx * seconds, self.y + self.vy * seconds, 0.0)
 
     def loss(self, stamp: int, coverage: Coverage) -> float:
         """The log of the chance that all scans before this one missed it."""
@@ -142,17 +144,13 @@ class Initiator:
         """Each hopeful extension with its parent: of lines, and of single plots."""
         tentative: Tentative
         longer: Tentative
-        centres = np.empty((len(due), 2))
-        table: Table = centres
-        for index in range(len(due)):
-            tentative = due[index]
-            seconds = (stamp - tentative.stamp) / SECOND
-            table[index, 0] = tentative.x + tentative.vx * seconds
-            table[index, 1] = tentative.y + tentative.vy * seconds
+        centres = []
+        for tentative in due:
+            centres.append(tentative.place_at(stamp))
         lines: list[tuple[float, int, Tentative, Tentative]] = []
         pairs: list[tuple[float, int, Tentative, Tentative]] = []
         for tentative, nearest in zip(
-            due, neighbours(centres, places_of(plots), _BRANCHES), strict=True
+            due, neighbours(in_the_plane(centres), places_of(plots), _BRANCHES), strict=True
         ):
             for each in nearest:
                 longer = tentative.extended(plots[each], self._coverage)

@@ -21,7 +21,7 @@ _DECISIVE = 6.0
 _DUPLICATE = 3.0
 _PART = 2.0
 """The log odds of being one object at which a track is merged, or hidden as part of another."""
-_HULL = 5.0
+HULL = 5.0
 """The usual spread of an object's returns, in deviations of the sensor."""
 
 
@@ -105,7 +105,7 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
             if sight.coverage.deviation >= extent and sight.detection() + twin.detection() > 1.3:
                 return -_DECISIVE
     apart = one.distance(other.place) ** 2
-    spread = one.variance() + other.variance() + _HULL * _HULL * extent * extent
+    spread = one.variance() + other.variance() + HULL * HULL * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)
     if unseen:
         place += (

@@ -115,11 +115,19 @@ def plot_of(detection: Detection, height: float) -> Plot:
 
 
 def places_of(plots: list[Plot]) -> Floats:
-    """(n, 2)."""
     plot: Plot
-    places = np.empty((len(plots), 2))
-    table: Table = places
-    for index in range(len(plots)):
-        plot = plots[index]
-        table[index, 0], table[index, 1] = plot.place.x, plot.place.y
-    return places
+    places = []
+    for plot in plots:
+        places.append(plot.place)
+    return in_the_plane(places)
+
+
+def in_the_plane(places: list[Vector]) -> Floats:
+    """(n, 2)."""
+    place: Vector
+    array = np.empty((len(places), 2))
+    table: Table = array
+    for index in range(len(places)):
+        place = places[index]
+        table[index, 0], table[index, 1] = place.x, place.y
+    return array
