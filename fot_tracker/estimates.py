@@ -83,6 +83,8 @@ class Estimates:
     conflicts: tuple[Conflict, ...] = ()
     restarted: bool = False
     """The stamps jumped back for good, as when a bag loops, so the tracker began anew."""
+    hindsight: States = NO_STATES
+    """For replay's refinement: `smoothed`, but an unnamed track's rows wait until they are sure."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ class TrackStatus:
     oldest: int
     newest: int
     """The stamps at the two ends of its window."""
+    presence: float = 1.0
+    """The chance that the target is still there."""
 
 
 @dataclass

@@ -46,6 +46,7 @@ def replay(job: Job) -> str:
     if not job.source.exists():
         raise InputError(f"{job.source} does not exist")
     tracker = Tracker(job.parameters)
+    tracker.wanted |= {"hindsight"} if job.refine else set()
     recording = _open(job, tracker)
     history = History(job.parameters) if job.truth or job.report else None
     assessment = None

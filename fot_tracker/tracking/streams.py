@@ -54,6 +54,12 @@ class Stream(Storage):
             if stamp >= track.born and track.state_at(stamp, track.fitter.state):
                 self._write(track, stamp, issued)
 
+    def recall(self, track: Track, stamps: list[int], issued: int) -> None:
+        stamp: int
+        for stamp in stamps:
+            if track.state_at(stamp, track.fitter.state):
+                self._write(track, stamp, issued)
+
     def sample(self, tracks: list[Track], stamps: list[int]) -> States:
         """A row for each track at the stamp beside it, finite or not."""
         track: Track
@@ -125,11 +131,12 @@ class Streams:
     def __init__(self) -> None:
         self.wanted: set[str] = {"filtered", "smoothed", "forecast", "conflicts"}
         self.smoothed: Stream = Stream(0)
+        self.hindsight: Stream = Stream(0)
         self._filtered: Stream = Stream(0)
         self._forecasts: list[Stream] = []
 
     def reconfigure(self, output: Output) -> None:
-        self.smoothed.offset = -round(output.lag * SECOND)
+        self.smoothed.offset = self.hindsight.offset = -round(output.lag * SECOND)
         offsets = [round(horizon * SECOND) for horizon in output.horizons]
         if offsets != [stream.offset for stream in self._forecasts]:
             self._forecasts = [Stream(offset) for offset in offsets]

@@ -141,6 +141,11 @@ class Track:
     def is_overdue(self, now: int) -> bool:
         return (now - self.heard) / SECOND > 1.5 * (self.gap or 1.0)
 
+    def odds_after_silence(self, now: int) -> float:
+        """That a named target is still there. One silence in n² lasts n gaps, and 1% are final."""
+        gaps: float = max((now - self.heard) / SECOND / (self.gap or 1.0), 0.1)
+        return 100 / (gaps * gaps)
+
     def is_disowned(self) -> bool:
         """Whether it follows unnamed detections, and refuses all that bear its name."""
         return refuses_its_name(self.knots[-2 * STRETCH :])
@@ -173,6 +178,11 @@ class Track:
         """The first stamp of its window."""
         knot: Knot = self.knots[0]
         return knot.stamp
+
+    def settled(self) -> int:
+        """The stamp up to which further knots will hardly change its fit."""
+        knot: Knot = self.knots[max(len(self.knots) - count_newest(self.knots, _YOUNG), 0)]
+        return min(knot.stamp - 1, self.newest - int(self._context.lag * SECOND))
 
     def set_waypoints(self, waypoints: list[Waypoint]) -> None:
         if self.fit is not None:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from fractions import Fraction
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,14 +25,19 @@ from fot_tracker.tracking.forecasting.conflicts import find_conflicts
 from fot_tracker.tracking.screening import Scan, Screen
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.streams import Stream, Streams, due
+from fot_tracker.tracking.ticks import ticks
 from fot_tracker.tracking.track import Track
 from fot_tracker.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
     from fot_tracker.tracking.association.associator import Associator
+    from fot_tracker.tracking.association.target import Target
 
+_MOST_ESTIMATES = 200_000
+"""Of each stream, in one silence of all sensors. The further ticks of that silence are skipped."""
 _LOOKS = 60
 """Conflicts are sought at most this often in one look-ahead."""
+_log = logging.getLogger(__name__)
 
 
 class Tracker:
@@ -107,6 +111,8 @@ class Tracker:
             self._pass_to(self._clock.now + 1)
         for track in self._all():
             track.finish()
+        if self._associator:
+            self._associator.finish()
         return self._collect()
 
     def reset(self) -> None:
@@ -156,9 +162,12 @@ class Tracker:
 
     def tracks(self) -> list[TrackStatus]:
         """The tracks that are being published."""
+        now = self._time
         return [
-            TrackStatus(track.name, track.is_overdue(self._time), track.oldest(), track.newest)
-            for track in self._published(self._time)
+            TrackStatus(
+                one.name, one.is_overdue(now), one.oldest(), one.newest, self._presence(one)
+            )
+            for one in self._published(now)
         ]
 
     def conflicts(self) -> tuple[Conflict, ...]:
@@ -197,7 +206,7 @@ class Tracker:
             tracks += self._associate().take(scan.unnamed, scan.stamp, self._time)
         if not self.parameters.output.rate:
             tracks = due(tracks, scan.stamp)
-            self._streams.issue(tracks, tracks, scan.stamp)
+            self._issue(tracks, tracks, scan.stamp)
             self._look_out(self._time)
 
     def _associate(self) -> Associator:
@@ -206,6 +215,7 @@ class Tracker:
             from fot_tracker.tracking.association.associator import Associator
 
             self._associator = Associator(self._context, self._tracks, self._new_names)
+            self._associator.on_settled = self._look_back if "hindsight" in self.wanted else None
         return self._associator
 
     def _pass_to(self, stamp: int) -> None:
@@ -213,21 +223,44 @@ class Tracker:
         if self._ticked is not None and stamp <= self._ticked:
             return
         if self._ticked is not None and (rate := self.parameters.output.rate):
-            for tick in _ticks(self._ticked, stamp, rate):
-                if not self._tick(tick):
+            issued = 0
+            for tick in ticks(self._ticked, stamp, rate):
+                issued += (count := self._tick(tick))
+                if not count:
+                    break
+                if issued >= _MOST_ESTIMATES:
+                    _log.warning("a silence holds too many ticks of output.rate; some are skipped")
                     break
         self._ticked = self._time = stamp
         self._tracks.end_silent(stamp)
 
-    def _tick(self, tick: int) -> bool:
-        """Issue all tracks. Returns whether there were any."""
+    def _tick(self, tick: int) -> int:
+        """Issue all tracks. Returns how many there were."""
         self._tracks.end_silent(tick)
         present, past = self._published(tick), self._tracks.placed()
         if self._associator:
             past += self._associator.shown_then(tick + self._streams.smoothed.offset, tick)
-        self._streams.issue(due(present, tick), past, tick)
+        self._issue(due(present, tick), past, tick)
         self._look_out(tick)
-        return bool(present or past)
+        return max(len(present), len(past))
+
+    def _issue(self, present: list[Track], past: list[Track], stamp: int) -> None:
+        self._streams.issue(present, past, stamp)
+        if "hindsight" in self.wanted:  # A name needs no proof, so its past is known a lag later.
+            named = [track for track in past if self._tracks.named.get(track.name) is track]
+            self._streams.hindsight.issue(named, stamp)
+
+    def _look_back(self, target: Target, until: int) -> None:
+        """Issue an unnamed target's past as far as it is settled, however long that took."""
+        track, stream = target.track, self._streams.hindsight
+        since = max(target.told + 1, track.born)
+        if rate := self.parameters.output.rate:
+            due = ticks(since - stream.offset, until + 1 - stream.offset, rate)
+            stamps = [tick + stream.offset for tick in itertools.islice(due, _MOST_ESTIMATES)]
+        else:
+            stamps = [knot.stamp for knot in track.knots if since <= knot.stamp <= until]
+        stream.recall(track, stamps, self._time)
+        target.told = max(target.told, until)
 
     def _look_out(self, now: int) -> None:
         """Issue the conflicts, unless that was done a moment ago."""
@@ -241,10 +274,16 @@ class Tracker:
 
     def _collect(self, restarted: bool = False) -> Estimates:
         conflicts, self._conflicts = tuple(self._conflicts), []
-        return Estimates(*self._streams.collect(), conflicts, restarted)
+        hindsight = self._streams.hindsight.collect()
+        return Estimates(*self._streams.collect(), conflicts, restarted, hindsight)
 
     def _published(self, now: int) -> list[Track]:
         return self._tracks.placed() + (self._associator.shown(now) if self._associator else [])
+
+    def _presence(self, track: Track) -> float:
+        target = self._associator.targets.get(track.name) if self._associator else None
+        odds = target.odds(self._time) if target else track.odds_after_silence(self._time)
+        return odds / (1 + odds)
 
     def _all(self) -> list[Track]:
         unnamed = self._associator.targets.values() if self._associator else ()
@@ -253,13 +292,3 @@ class Tracker:
     def _find(self, name: str) -> Track | None:
         target = self._associator.targets.get(name) if self._associator else None
         return target.track if target else self._tracks.named.get(name)
-
-
-def _ticks(first: int, end: int, rate: float) -> Iterator[int]:
-    """The multiples of 1 / rate from the stamp `first` up to but not including `end`."""
-    period = SECOND / Fraction(rate).limit_denominator(10**9)
-    for count in itertools.count(math.floor(first / period)):
-        if (tick := round(count * period)) >= end:
-            return
-        if tick >= first:
-            yield tick

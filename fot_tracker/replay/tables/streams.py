@@ -49,7 +49,7 @@ class Streams:
         if self._conflicts:
             self._conflicts.write(estimates.conflicts)
         if self._refiner:
-            self._write_refined(self._refiner.push(estimates.smoothed))
+            self._write_refined(self._refiner.push(estimates.hindsight))
         if self._history:
             self._history.add(estimates)
 

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import exp, log, pi, sqrt
 
 from fot_tracker.fitting.observations import Detection, Reading
@@ -27,21 +27,22 @@ from fot_tracker.tracking.tracks import Tracks
 
 _CANDIDATES = 6
 """The nearest plots that a track may take."""
-_SECOND_THOUGHTS = 10.0
 _FALSE_RETURNS = 0.3
 """Where a hull would cover more clutter than this, it is taken to be smaller."""
 _DOUBT = 3.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
-_FAR = 30.0
-"""A target can have darted so many deviations away only if it has been missed where it was."""
 _LOST = 0.02
 """The chance of a track's silence, below which it had better wait for more plots."""
+_WAITING = 10.0
+"""The odds that such a track must overcome to take a single plot at once."""
 
 
 class Associator:
     def __init__(self, context: Context, tracks: Tracks, names: Iterator[str]) -> None:
         self.targets: dict[str, Target] = {}
         """The unnamed ones, the lost among them."""
+        self.on_settled: Callable[[Target, int], None] | None = None
+        """Hears of each proved target's past, up to a stamp that later scans will not change."""
         self._context: Context = context
         self._tracks: Tracks = tracks
         self._names: Iterator[str] = names
@@ -74,6 +75,8 @@ class Associator:
                 self._take_sightings(sensor, own, stamp)
         shown = []
         for target in dict.fromkeys(self._hit):
+            if target.track.fit is not None:
+                self._settle(target, target.track.settled())
             if target.named or (target.track.name in self.targets and is_shown(target, now)):
                 shown.append(target.track)
         return shown
@@ -97,6 +100,11 @@ class Associator:
         """With hindsight."""
         known = [*self.targets.values(), *self._ended]
         return [target.track for target in known if was_there(target, then, now)]
+
+    def finish(self) -> None:
+        """No more will come."""
+        for target in self.targets.values():
+            self._settle(target, target.last_seen)
 
     def make_room(self, now: int) -> bool:
         """End the least likely unnamed track, if there is one."""
@@ -145,7 +153,7 @@ class Associator:
 
     def _target_of(self, track: Track) -> Target:
         if track not in self._named:
-            self._named[track] = Target(track, 1.0, True)
+            self._named[track] = Target(track, None, 1)
         return self._named[track]
 
     def _gates(self, stamp: int) -> list[Gate]:
@@ -169,9 +177,28 @@ class Associator:
         coverage.scanned(stamp, len(detections))
         plots = source.prepare([plot_of(each, height) for each in detections], declared.extent)
         gates = self._gates(stamp)
+        left = dict.fromkeys(plots)
+        self._assign([gate for gate in gates if not gate.target.yields()], left, coverage, stamp)
+        self._assign([gate for gate in gates if gate.target.yields()], left, coverage, stamp)
+        if declared.starts_tracks:
+            self._begin(source.initiate(list(left), stamp, declared.extent), coverage, gates, stamp)
+        else:
+            coverage.strayed(places_of(list(left)))
+            for plot in left:
+                self._context.sensors.reject(plot.detections, "unassigned")
+        self._tidy(gates, coverage, stamp)
+
+    def _assign(
+        self, gates: list[Gate], left: dict[Plot, None], coverage: Coverage, stamp: int
+    ) -> None:
+        """Feed the targets their plots, and take those out of `left`."""
+        gate: Gate
+        plot: Plot
+        if not gates:
+            return
+        plots = list(left)
         nearest = neighbours(centres_of(gates), places_of(plots), _CANDIDATES)
         pairs = best_pairs(_gains(gates, plots, nearest, coverage, stamp))
-        left = dict.fromkeys(plots)
         for _, index, _ in pairs:
             del left[plots[index]]
         for own, index, _ in pairs:
@@ -183,13 +210,6 @@ class Associator:
             gate.target.fixed(plot, coverage)
             if not gate.target.named:
                 coverage.speed += (sqrt(gate.velocity.dot(gate.velocity)) - coverage.speed) / 50
-        if declared.starts_tracks:
-            self._begin(source.initiate(list(left), stamp, declared.extent), coverage, gates, stamp)
-        else:
-            coverage.strayed(places_of(list(left)))
-            for plot in left:
-                self._context.sensors.reject(plot.detections, "unassigned")
-        self._tidy(gates, coverage, stamp)
 
     def _gather_hull(
         self, gate: Gate, head: Plot, near: list[Plot], left: dict[Plot, None], coverage: Coverage
@@ -282,7 +302,7 @@ class Associator:
                     continue
                 name = self._new_name()
                 track = Track(name, min([each.stamp for each in detections]), self._context)
-                target = self.targets[name] = Target(track, odds, False)
+                target = self.targets[name] = Target(track, coverage.survival, len(tentative.plots))
                 coverage.note_birth(first.stamp)
             coverage.count_strays(-len([plot for plot in tentative.plots if plot.strayed]))
             self._feed(target, detections)
@@ -327,7 +347,12 @@ class Associator:
         kept.sights = other.sights | kept.sights
         self._feed(kept, lesser.give_up(kept.track.oldest()))
 
+    def _settle(self, target: Target, until: int) -> None:
+        if self.on_settled is not None and target.is_proved() and target.track.name in self.targets:
+            self.on_settled(target, min(until, target.last_seen))
+
     def _end(self, target: Target) -> None:
+        self._settle(target, target.last_seen)
         del self.targets[target.track.name]
         target.track.end()
         self._ended.append(target)
@@ -342,11 +367,9 @@ def _gains(
     pairs = []
     for own in range(len(gates)):
         gate = gates[own]
-        if gate.target.named and not gate.target.track.is_grown():
-            continue  # Its gate is a guess, and it would never end. A merger finds its echo.
         odds = gate.target.chance(coverage, stamp, 0.0) / (1 + gate.target.absence(coverage, stamp))
         if gate.target.absence(coverage, stamp) < _LOST:
-            odds /= _SECOND_THOUGHTS
+            odds /= _WAITING
         for index in nearest[own]:
             plot = plots[index]
             gain = odds * gate.density(plot) / plot.clutter
@@ -360,7 +383,7 @@ def _likeliest_origin(
 ) -> Target | None:
     """The lost target that is likelier to have made this plot than a new target is."""
     gate: Gate
-    best, found = coverage.birth_density(), None
+    best, found = max(coverage.birth_density(), first.clutter * coverage.birth_odds()), None
     ago = (stamp - first.stamp) / SECOND / (coverage.period or 1.0)
     for gate in gates:
         target = gate.target
@@ -368,8 +391,6 @@ def _likeliest_origin(
             then = Gate(target, first.stamp)
             odds = target.chance(coverage, stamp, round(ago))
             odds *= then.density(first) if then.count else 0.0
-            if then.distance(first.place) ** 2 > _FAR * _FAR * (then.variance() + first.variance()):
-                odds *= 1 - target.odds(stamp) / (target.odds(target.last_seen) + 1e-300)
             if odds > best:
                 best, found = odds, target
     return found

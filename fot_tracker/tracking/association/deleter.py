@@ -10,8 +10,6 @@ from fot_tracker.tracking.association.gate import Gate
 from fot_tracker.tracking.association.target import Target
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 
-_PROVED = 30.0
-"""The odds that a track must once have reached to count as a target afterwards."""
 _WORTHLESS = 0.1
 """A track ends once a plot at its place is so much likelier to be a new target's than its own."""
 
@@ -23,10 +21,8 @@ def is_shown(target: Target, stamp: int) -> bool:
 
 def was_there(target: Target, then: int, now: int) -> bool:
     """With hindsight: from its first detection to its last, if it proved to be a target."""
-    if target.whole is not None or target.track.fit is None or then < target.track.born:
-        return False
-    alive = target.odds(now) > 1
-    return alive or (then <= target.last_seen and target.best > _PROVED)
+    detected = then <= target.last_seen and target.is_proved()
+    return then >= target.track.born and (detected or is_shown(target, now))
 
 
 def has_ended(gate: Gate, coverage: Coverage, stamp: int, timeout: float) -> bool:

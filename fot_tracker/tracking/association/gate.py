@@ -73,7 +73,8 @@ class Gate(Storage):
         for m in range(self.count):
             more = self._variances[m]
             total += self._weights[m] * _gaussian(x, y, xx + more, xy, yy + more)
-        total += _ANYWHERE / (2 * pi * (x * x + y * y + 4 * (xx + yy)))
+        if self.target.is_mature():  # Or one false alarm would lead to the next.
+            total += _ANYWHERE / (2 * pi * (x * x + y * y + 4 * (xx + yy)))
         if self.target.track.doubts_newest():
             total += _DARTING * self._darting(plot)
         if self._zz and isfinite(plot.place.z):

@@ -20,7 +20,7 @@ _ANY_SPEED = 0.01
 """The share of new targets whose speed is unlike that of those seen so far."""
 _MOST_PLOTS = 32
 _CONFIRMED = 0.7
-"""Log odds. A plot that only a third one bears out must make up for the choice of branches."""
+"""Log odds. They are above even, since the choice among branches flatters the best."""
 
 
 class Tentative:
@@ -58,8 +58,11 @@ class Tentative:
             density = _student(squared, spread, 4.0) + _ANY_SPEED / (
                 2 * pi * (squared + 9 * spread)
             )
-            longer.vx, longer.vy = x / seconds, y / seconds
-            longer._pv, longer._vv = noise / seconds, (self._pp + noise) / (seconds * seconds)
+            # A step that noise could have made says little about the velocity.
+            moved = max(spread - self._pp - noise, squared / 4)
+            gain = moved / (moved + self._pp + noise) / seconds
+            longer.vx, longer.vy = gain * x, gain * y
+            longer._pv, longer._vv = gain * noise, gain * (self._pp + noise) / seconds
         else:
             speed = self.vx * self.vx + self.vy * self.vy
             wander = _AGILITY * _AGILITY * speed * seconds / (coverage.period or seconds)
@@ -128,8 +131,7 @@ class Initiator:
         waiting: list[Tentative] = []
         prior = log(self._coverage.birth_odds())
         for tentative in self._tentatives:
-            needed = _CONFIRMED if len(tentative.plots) > 2 else 0.0
-            if len(tentative.plots) > 1 and tentative.score + prior > needed:
+            if len(tentative.plots) > 1 and tentative.score + prior > _CONFIRMED:
                 ready.append((-tentative.score, len(ready), tentative))
             else:
                 waiting.append(tentative)

@@ -10,17 +10,19 @@ from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.tracking.association.assignment import neighbours
 from fot_tracker.tracking.association.gate import Gate, centres_of
 from fot_tracker.tracking.association.target import Sight, Target
+from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.track import Track
 
 _RECENT = 4.0
 """Scans."""
+_BOTH = 1.3
+"""Two shares of scans that add up to more than one plot could give."""
 _LONGEST = 40.0
 """An object is rarely longer than so many deviations of the sensor that sees it."""
 _DECISIVE = 6.0
 """Log odds."""
 _DUPLICATE = 3.0
-_PART = 2.0
-"""The log odds of being one object at which a track is merged, or hidden as part of another."""
+"""The log odds of being one object at which a track is merged. From even odds it is hidden."""
 HULL = 5.0
 """The usual spread of an object's returns, in deviations of the sensor."""
 
@@ -51,7 +53,7 @@ class Merger:
                 self._pairs[pair] = odds = (before.get(pair, min(odds, 2.0)) + odds) / 2
                 if odds > _DUPLICATE and _are_duplicates(other, one, stamp):
                     duplicates.append(pair)
-                elif odds > _PART:
+                elif odds > 0:
                     one.target.whole = other.target
         return duplicates
 
@@ -91,23 +93,23 @@ def _ranks_higher(one: Target, other: Target) -> bool:
 def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: float) -> float:
     """From how alike their places and velocities are, beside those of two targets at random.
 
-    One object is as large as the coarsest sensor cannot resolve. A named point on it, such as an
-    antenna, may be at any distance if the sensor that sees the object sees nothing there.
+    They are two if each sensor that sees one of them sees both in most scans. A named
+    point, such as an antenna, may be anywhere along an object that no sensor sees at that point.
     """
-    sight: Sight
-    twin: Sight | None
+    coverage: Coverage
     extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
-    unseen = one.target.named
-    for sight in other.target.sights.values():
-        twin = one.target.sights.get(sight.coverage)
-        if twin is not None and max(sight.scans_unseen(stamp), twin.scans_unseen(stamp)) < _RECENT:
-            unseen = False
-            if sight.coverage.deviation >= extent and sight.detection() + twin.detection() > 1.3:
-                return -_DECISIVE
+    shared, resolved = False, True
+    for coverage in one.target.sights | other.target.sights:
+        first, second = _seeing(one, coverage, stamp), _seeing(other, coverage, stamp)
+        shared = shared or (first > 0 and second > 0)
+        if coverage.deviation and (first or second):  # Only a sensor of fixes has a deviation.
+            resolved = resolved and first + second > _BOTH
+    if shared and resolved:
+        return -_DECISIVE
     apart = one.distance(other.place) ** 2
     spread = one.variance() + other.variance() + HULL * HULL * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)
-    if unseen:
+    if one.target.named and not shared:
         place += (
             0.1
             * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + 1e-300))
@@ -117,6 +119,12 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
     slip = one.velocity.distance(other.velocity) ** 2
     velocity = exp(-slip / (2 * doubt) + slip / (4 * speeds + 2 * doubt)) * (1 + 2 * speeds / doubt)
     return max(log(place / crowding * velocity + 1e-300), -_DECISIVE)
+
+
+def _seeing(gate: Gate, coverage: Coverage, stamp: int) -> float:
+    """The share of a sensor's scans that show a target; 0 if the last few did not."""
+    sight: Sight | None = gate.target.sights.get(coverage)
+    return 0.0 if sight is None or sight.scans_unseen(stamp) >= _RECENT else sight.share()
 
 
 def _are_duplicates(one: Gate, other: Gate, stamp: int) -> bool:

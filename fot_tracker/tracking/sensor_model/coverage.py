@@ -10,6 +10,7 @@ import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.sensor_model.survival import Survival
 
 _SCANS = 30
 """Over which the period is averaged and the clutter is mapped."""
@@ -39,6 +40,7 @@ class Coverage:
         """Of a typical target."""
         self.occlusion: float = 5.0
         """The scans for which a hidden target usually stays so."""
+        self.survival: Survival = Survival()
         self._last: int | None = None
         self._first: int = 0
         self._clock: float = 0.0
@@ -121,8 +123,8 @@ class Coverage:
         return self._hidden / (self._hits + 50)
 
     def dying(self) -> float:
-        """The chance that a target goes for good, in each scan."""
-        usual = (self._deaths + 0.5) / (self._hits + 50)
+        """The chance that a target goes for good, in each scan. As many go as come."""
+        usual = (self._deaths + self._births + 1) / 2 / (self._hits + 50)
         return (self._lately_gone + 1) / (self._lately_seen + 1 / usual)
 
     def gives_several(self) -> bool:
@@ -139,11 +141,13 @@ class Coverage:
             kept * self._further,
         )
         self._lately_seen += 1
-        if pow(1 - self.detection(), misses) > self.hiding():
-            self._chances += misses
-        else:
-            self._hidden += 1
-            self.occlusion += (misses - self.occlusion) / min(self._hidden + 1, 10.0)
+        if misses:
+            length = 1 + misses / self.occlusion
+            hidden = self.hiding() / (self.occlusion * length * length)
+            hidden /= hidden + pow(1 - self.detection(), misses)
+            self._chances += (1 - hidden) * misses
+            self._hidden += hidden
+            self.occlusion += hidden * (misses - self.occlusion) / min(self._hidden + 1, 10.0)
 
     def note_further_return(self) -> None:
         self._further += 1
