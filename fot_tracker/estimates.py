@@ -69,6 +69,8 @@ class Conflict:
     positions: Floats
     """(2, 3): where each is then."""
     distance: float
+    probability: float = 1.0
+    """That they really pass within `conflicts.distance`."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ class SensorStatus:
     """How well each `bias` is known; 0 where none is applied, or it was given."""
     advice: dict[str, str] = field(default_factory=dict)
     """For those of the `notes` that the user can mend: what is wrong, and what to set."""
+    lone: bool = False
+    """No other sensor and no declared noise shows its slow error, so ellipses leave that out."""
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from fot_tracker.arrays import Flags, Floats, Ints, Names
 from fot_tracker.errors import InputError
 from fot_tracker.stamps import to_stamps
 
-QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
-X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE = range(len(QUANTITIES))
+QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate", "vx", "vy", "vz")
+X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE, VX, VY, VZ = range(len(QUANTITIES))
 MOST_READINGS = 128
 """How many numbers may be measured of one target at one stamp."""
 
@@ -28,7 +28,7 @@ class Measurements:
     target: Names
     """Empty where the identity is unknown."""
     values: Floats
-    """(n, 7), as in `QUANTITIES`; NaN is not measured. Angles are from the world's axes."""
+    """(n, 10), as in `QUANTITIES`; NaN is not measured. Angles and velocities are in the world's axes."""
     sensor_position: Floats
     """(n, 3). NaN is unknown, which only a position measurement can do with."""
     sensor_velocity: Floats
@@ -55,7 +55,7 @@ class Measurements:
         """Broadcast columns into rows.
 
         Give `time` in seconds or `stamp` in nanoseconds, and any of x, y, z, range, bearing,
-        elevation and range_rate. Vectors and covariances may leave out z.
+        elevation, range_rate, vx, vy and vz. Vectors and covariances may leave out z.
         """
         if unknown := sorted(set(quantities) - set(QUANTITIES)):
             raise InputError(f"{unknown[0]} is not one of {', '.join(QUANTITIES)}")

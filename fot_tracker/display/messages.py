@@ -111,12 +111,13 @@ class Messages:
         for conflict in conflicts:
             ahead = (conflict.stamp - conflict.issued) / SECOND
             facts: dict[str, object] = {"distance": conflict.distance, "time_to_closest": ahead}
+            facts["probability"] = conflict.probability
             for key, name, position in zip(
                 ("first", "second"), conflict.targets, conflict.positions, strict=True
             ):
                 facts[key] = name
                 facts |= {f"{key}_{axis}": x for axis, x in zip("xyz", position, strict=True)}
-            text = f"{conflict.distance:.1f} m in {ahead:.0f} s"
+            text = f"{conflict.distance:.1f} m in {ahead:.0f} s, {conflict.probability:.0%} likely"
             statuses.append(self.status(WARN, " and ".join(conflict.targets), text, facts))
         return self.stamp(self.new(STATUSES, status=statuses), now)
 

@@ -114,7 +114,8 @@ class Picture:
         canvas.shape("conflicts", SEGMENTS, conflict.positions, 0.3, _RED)
         canvas.shape("conflicts", STRIP, centre + radius * circle(48), 0.25, _RED)
         text = f"{conflict.distance:.0f} m in {max(conflict.stamp - now, 0) / SECOND:.0f} s"
-        canvas.text("conflicts", text, centre + (0, radius + 1.8 * canvas.unit, 0), 1.8, _RED)
+        text += f"\n{conflict.probability:.0%}"
+        canvas.text("conflicts", text, centre + (0, radius + 2.6 * canvas.unit, 0), 1.8, _RED)
 
 
 def _draw_forecast(canvas: Canvas, track: TrackStatus, path: States, crowded: bool) -> None:

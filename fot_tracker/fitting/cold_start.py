@@ -16,7 +16,7 @@ from fot_tracker.fitting.mirror import Mirror, only_ranges
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.fitting.space import Space, Vector
 from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE, Z
+from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE, VX, Z
 from fot_tracker.parameters.sections import Start
 
 DECISIVE = 20.0
@@ -113,7 +113,7 @@ class ColdStart(Storage):
         problem, axes, centre = self._problem, self._space.axes, self._centre
         points, ranges, noise = list(places), [], 0.0
         for reading in problem.readings:
-            if reading.quantity > Z:
+            if Z < reading.quantity < VX:
                 points.append(reading.point)
             if reading.quantity == RANGE:
                 ranges.append(reading.value)
@@ -304,6 +304,8 @@ class ColdStart(Storage):
         self._space.lift(state.mean, 0, here)
         count, baseline, nearest, quantities = 0, 0.0, inf, set()
         for reading in self._problem.readings:
+            if reading.quantity >= VX:
+                continue
             count += reading.quantity != RANGE_RATE
             quantities.add(reading.quantity)
             baseline = max(baseline, reading.point.distance(first.point))

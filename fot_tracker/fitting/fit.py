@@ -33,10 +33,6 @@ class Fit:
         """The square of the highest speed that the target has lately kept up."""
         self.habits: list[float] = []
         """What `share_habits` has pooled, for a fit to begin from."""
-        self.bend: float = 1.0
-        """The share of the acceleration that a forecast carries on."""
-        self.caution: float = 1.0
-        """The factor on a forecast's allowance for manoeuvres."""
 
     def start(self, seed: Seed) -> None:
         """Fit all knots. Their states are the seed's line."""

@@ -15,7 +15,7 @@ from fot_tracker.fitting.imm import Imm
 from fot_tracker.fitting.knot import Knot
 from fot_tracker.fitting.least_squares import LeastSquares
 from fot_tracker.fitting.observations import Observer
-from fot_tracker.fitting.prediction import Predictor
+from fot_tracker.fitting.prediction import Outlook
 from fot_tracker.fitting.smoother import Workspace
 from fot_tracker.fitting.space import Space
 from fot_tracker.fitting.spline import Spline
@@ -36,7 +36,7 @@ class Fitter:
         self.spare: Gaussian = Gaussian(self.space.axes)
         """Both are scratch."""
         self._imm: Imm = Imm(self.space, self.limits, self.gate)
-        self._predictor: Predictor = Predictor(self._imm.modes)
+        self._outlook: Outlook = Outlook(self._imm.modes, self.space.axes)
         self._workspace: Workspace = Workspace(self.space.axes)
         if basis is None and given.model != "auto":
             basis = Ellipse() if given.model == "ellipse" else Polynomial(given.degree + 1)
@@ -49,4 +49,4 @@ class Fitter:
     def new_fit(self, knots: list[Knot]) -> Fit:
         if self._solver is not None:
             return BasisFit(knots, self._solver)
-        return Spline(knots, self._imm, self._predictor, self._workspace)
+        return Spline(knots, self._imm, self._outlook, self._workspace)

@@ -8,7 +8,7 @@ from math import inf, sqrt
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.observations import Detection, Observer, Reading
 from fot_tracker.fitting.storage import Doubles
-from fot_tracker.measurements import BEARING, ELEVATION
+from fot_tracker.measurements import BEARING, ELEVATION, VX
 from fot_tracker.stamps import SECOND
 
 
@@ -62,20 +62,27 @@ class Knot:
         return (self.stamp - stamp) / SECOND
 
     def trust(self) -> float:
-        """That of the least trusted reading."""
+        """That of the least trusted reading of place."""
         detection: Detection
         least = 1.0
         for detection in self.detections:
-            least = min(least, detection.trust())
+            least = least if detection.is_only_velocity() else min(least, detection.trust())
         return least
 
+    def is_only_velocity(self) -> bool:
+        detection: Detection
+        for detection in self.detections:
+            if not detection.is_only_velocity():
+                return False
+        return True
+
     def is_refused(self) -> bool:
-        """Whether half of its readings or more are taken for spikes."""
+        """Whether half of its readings of place or more are taken for spikes."""
         reading: Reading
         total = 0.0
         for reading in self.readings:
-            total += reading.trust
-        return total < 0.55 * len(self.readings)
+            total += reading.trust - 0.55 if reading.quantity < VX else 0.0
+        return total < 0
 
     def is_curved(self) -> bool:
         """Whether its uncertainty reaches to where a reading's linearisation fails."""

@@ -20,7 +20,7 @@ from fot_tracker.fitting.linear_algebra import (
 from fot_tracker.fitting.observations import Observer, Reading
 from fot_tracker.fitting.space import Space
 from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.measurements import RANGE, RANGE_RATE
+from fot_tracker.measurements import RANGE, RANGE_RATE, VX
 
 _SPIKE = 25.0
 """No reading counts for more than this squared residual."""
@@ -89,7 +89,7 @@ class Mirror(Storage):
         reading: Reading
         count, middle = 0, self._middle
         for knot in knots:
-            for reading in knot.readings:
+            for reading in _ranges(knot):
                 count += 1
                 for axis in range(space.axes):
                     middle[axis] += (space.coordinate(axis, reading.point) - middle[axis]) / count
@@ -101,7 +101,7 @@ class Mirror(Storage):
         axes, normal, offset = space.axes, self._normal, self._image
         scatter, total = self.doubles(axes * axes), 0.0
         for knot in knots:
-            for reading in knot.readings:
+            for reading in _ranges(knot):
                 for axis in range(axes):
                     offset[axis] = space.coordinate(axis, reading.point) - self._middle[axis]
                 add_outer(scatter, offset, offset, 1.0, axes)
@@ -118,14 +118,23 @@ class Mirror(Storage):
 
 
 def only_ranges(knots: list[Knot]) -> bool:
-    """Any other reading tells a target from its image."""
+    """Any other reading of place tells a target from its image."""
     knot: Knot
     reading: Reading
     for knot in knots:
         for reading in knot.readings:
-            if reading.quantity != RANGE and reading.quantity != RANGE_RATE:
+            if reading.quantity != RANGE and reading.quantity < RANGE_RATE:
                 return False
     return True
+
+
+def _ranges(knot: Knot) -> list[Reading]:
+    reading: Reading
+    found = []
+    for reading in knot.readings:
+        if reading.quantity < VX:
+            found.append(reading)
+    return found
 
 
 def _misfit(knot: Knot, state: Doubles, observer: Observer) -> float:

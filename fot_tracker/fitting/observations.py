@@ -10,7 +10,7 @@ from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import assign, dot, quadratic
 from fot_tracker.fitting.space import Space, Vector
 from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, X, Y, Z
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, VX, VY, VZ, X, Y, Z
 
 _TINY = 1e-12
 _COMPATIBLE = 16.0
@@ -47,7 +47,7 @@ class Reading(Storage):
         self.point: Vector = point
         """The measured position, or else the sensor's. A detection's readings share it."""
         self.vector: Vector = vector
-        """The direction in which a position is read, or else the sensor's velocity."""
+        """The direction in which a position is read, or a velocity; or else the sensor's velocity."""
         self.delay: float = 0.0
         """How long before its stamp it was measured."""
         self.declared: float = 0.0
@@ -73,6 +73,10 @@ class Reading(Storage):
         """The same, if the target moves as it did before."""
         self.hindsight: float = 0.0
         """What later stamps add to the log odds of a spike."""
+
+    def is_second(self) -> bool:
+        """Whether it is the second horizontal axis of a position or a velocity."""
+        return self.quantity == Y or self.quantity == VY
 
     def unit(self) -> float:
         """The variance that its `Noise` is a factor on."""
@@ -111,7 +115,7 @@ class Detection(Storage):
         self.sensor: int = sensor
         self.origin: Vector = origin
         """Where the sensor says that it was. NaN is unknown."""
-        self.values: Doubles = self.doubles(RANGE_RATE + 1)
+        self.values: Doubles = self.doubles(VZ + 1)
         """As they arrived, by quantity. NaN is not measured."""
         self.readings: list[Reading] = []
         self.vertical: bool = False
@@ -131,22 +135,31 @@ class Detection(Storage):
         """Whether it places the target on its own."""
         return isfinite(self.values[X]) or isfinite(self.values[RANGE] + self.values[BEARING])
 
+    def has_velocity(self) -> bool:
+        return isfinite(self.values[VX])
+
+    def is_only_velocity(self) -> bool:
+        """A velocity's readings come last."""
+        reading: Reading = self.readings[0]
+        return reading.quantity >= VX
+
     def worth(self) -> float:
         """How much it counts in the length of a window: little, if it is known to say little."""
         reading: Reading = self.readings[0]
-        return 0.125 if reading.least else 1.0
+        return 1 / 32.0 if reading.quantity >= VX else 0.125 if reading.least else 1.0
 
     def trust(self) -> float:
-        """That of the least trusted reading."""
+        """That of the least trusted reading. A wrong velocity does not spoil a right place."""
         reading: Reading
         least: float = 1.0
         for reading in self.readings:
-            least = min(least, reading.trust)
+            if reading.quantity < VX or self.is_only_velocity():
+                least = min(least, reading.trust)
         return least
 
     def repeats(self, other: Detection) -> bool:
         """Whether it has the same sensor and numbers."""
-        for quantity in range(RANGE_RATE + 1):
+        for quantity in range(VZ + 1):
             one, two = self.values[quantity], other.values[quantity]
             if one != two and (isfinite(one) or isfinite(two)):
                 return False
@@ -159,7 +172,7 @@ class Detection(Storage):
 
     def key(self) -> tuple[float, ...]:
         """Equal for detections that repeat each other."""
-        numbers = [self.values[quantity] for quantity in range(RANGE_RATE + 1)]
+        numbers = [self.values[quantity] for quantity in range(VZ + 1)]
         numbers += [self.origin.x, self.origin.y, self.sensor]
         return tuple([number if number == number else inf for number in numbers])
 
@@ -188,7 +201,7 @@ class Detection(Storage):
         """For another fit to linearise and weigh in its own way."""
         reading: Reading
         twin = Detection(self.stamp, self.sensor, self.origin)
-        assign(twin.values, self.values, RANGE_RATE + 1)
+        assign(twin.values, self.values, VZ + 1)
         twin.vertical, twin.round, twin.fate = self.vertical, self.round, self.fate
         twin.correction = self.correction
         twin.repeated, twin.assigned = self.repeated, self.assigned
@@ -246,7 +259,9 @@ class Observer(Storage):
     def is_outdated(self, detection: Detection, state: Gaussian) -> bool:
         """Whether linearising at this state would change what the detection says."""
         reading: Reading = detection.readings[len(detection.readings) - 1]
-        if reading.quantity <= Z:
+        if reading.quantity >= VX:
+            reading = detection.readings[0]
+        if reading.quantity <= Z or reading.quantity >= VX:
             return False
         self.look_at(state.mean)
         at_own = self._disagrees(detection, state)
@@ -269,6 +284,11 @@ class Observer(Storage):
             self.distance = 0.0
             slope.put(vector.x, vector.y, vector.z)
             return -(vector.x * x + vector.y * y + (vector.z * z if vector.z else 0.0))
+        if reading.quantity >= VX:
+            self.distance = 0.0
+            slope.put(0.0, 0.0, 0.0)
+            self.by_velocity.put(vector.x, vector.y, vector.z)
+            return reading.value - vector.dot(velocity)
         level = sqrt(x * x + y * y) + _TINY
         self.distance = distance = sqrt(level * level + z * z)
         if reading.quantity == RANGE:
@@ -309,7 +329,7 @@ class Observer(Storage):
             return False
         for reading in detection.readings:
             residual, noise = self.residual(reading), reading.variance() - reading.curvature
-            far = residual * residual > _COMPATIBLE * noise and reading.quantity != RANGE_RATE
+            far = residual * residual > _COMPATIBLE * noise and reading.quantity < RANGE_RATE
             if far or self._curvature(reading, state) > noise:
                 return True
         return False

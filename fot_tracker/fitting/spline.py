@@ -18,8 +18,9 @@ from fot_tracker.fitting.least_squares import median
 from fot_tracker.fitting.linear_algebra import dot
 from fot_tracker.fitting.motion import Scale
 from fot_tracker.fitting.observations import Reading
-from fot_tracker.fitting.prediction import Predictor
+from fot_tracker.fitting.prediction import Outlook
 from fot_tracker.fitting.smoother import Link, Workspace, interpolate
+from fot_tracker.fitting.steering import Steering
 from fot_tracker.fitting.storage import Doubles
 from fot_tracker.fitting.waypoints import pass_waypoints
 from fot_tracker.stamps import SECOND
@@ -45,14 +46,14 @@ _REACH = 10.0
 
 
 class Spline(Fit):
-    def __init__(
-        self, knots: list[Knot], imm: Imm, predictor: Predictor, workspace: Workspace
-    ) -> None:
+    def __init__(self, knots: list[Knot], imm: Imm, outlook: Outlook, workspace: Workspace) -> None:
         super().__init__(knots)
         self.scale: Scale = Scale(1.0, 1.0)
+        self.steering: Steering = Steering()
         self._imm: Imm = imm
-        self._predictor: Predictor = predictor
+        self._outlook: Outlook = outlook
         self._workspace: Workspace = workspace
+        """Both are scratch."""
         self._start: Gaussian | None = None
         """What is known before the first knot, while that is the track's first."""
         self._bank: Bank = imm.new_bank()
@@ -126,7 +127,8 @@ class Spline(Fit):
             span = later.since(earlier.stamp)
             interpolate(earlier.state, later.state, span, seconds / span, link.roughness, state)
         elif seconds:
-            self._predictor.extend(state, self._bank, self.scale, seconds, self.bend, self.caution)
+            self._outlook.take(earlier, self._bank, self.scale)
+            self._outlook.state_at(seconds, self.steering, state)
             if self.waypoints and seconds > 0:
                 self._pass_waypoints(earlier, seconds, state)
 
@@ -135,10 +137,17 @@ class Spline(Fit):
         seconds = (stamp - newest.stamp) / SECOND
         if seconds <= 0:
             return Fit.predict(self, stamp, state, weights, variances)
-        state.assign(newest.state)
-        self._predictor.extend(state, self._bank, self.scale, seconds, self.bend, 0.0)
+        self._outlook.take(newest, self._bank, self.scale)
+        self._outlook.carry(seconds, self.steering.bend, state)
         self._imm.chances(self._bank, seconds / self.scale.gap, weights)
-        return self._predictor.manoeuvres(self.scale, seconds, variances)
+        return self._outlook.manoeuvres(seconds, variances)
+
+    def outlook(self) -> Outlook:
+        """The present forecast, to keep."""
+        newest: Knot = self.knots[len(self.knots) - 1]
+        outlook = Outlook(self._imm.modes, newest.state.axes)
+        outlook.take(newest, self._bank, self.scale)
+        return outlook
 
     def smooth(self, first: int) -> None:
         earlier: Knot
@@ -217,7 +226,7 @@ class Spline(Fit):
         speeds, firm, weak = [], [], []
         for knot in recent:
             speeds.append(knot.state.squared(1) - 2 * knot.state.variance(1))
-            own, lent = 0.0, 1e-300
+            own, lent = 0.0, 0.0
             for reading in knot.readings:
                 steepness = dot(reading.slope, reading.slope, knot.state.axes) / knot.state.axes
                 if reading.least:
@@ -226,12 +235,15 @@ class Spline(Fit):
                     own += steepness / (reading.noise.variance * reading.unit())
             if own:
                 firm.append(own)
-            weak.append(lent)
+            if lent:
+                weak.append(lent)
         precisions = firm or weak
+        self.top_speed = max(median(speeds), _SPEED_KEPT * self.top_speed)
+        if not precisions:  # Velocities alone do not say how far a target can hide in noise.
+            return
         # Stamps of a far poorer sensor do not count.
         least: float = sorted(precisions)[len(precisions) * 15 // 16] / 100
         precisions = [each for each in precisions if each >= least]
-        self.top_speed = max(median(speeds), _SPEED_KEPT * self.top_speed)
         # A lone observer needs many stamps for one position, and can follow nothing faster.
         self._stride = self._stride if has_one_observer(recent) else 1.0
         gap = (mean_gap(recent) or 1.0) * self._stride * len(recent) / len(precisions)
@@ -249,8 +261,7 @@ class Spline(Fit):
             if waypoint.stamp > newest.stamp:
                 ahead = (waypoint.stamp - newest.stamp) / SECOND
                 then = Gaussian(state.axes)
-                then.assign(newest.state)
-                self._predictor.extend(then, self._bank, self.scale, ahead, self.bend, self.caution)
+                self._outlook.state_at(ahead, self.steering, then)
                 paths.append((ahead, then, waypoint))
         if paths:
             pass_waypoints(self._imm.observer.space, paths, seconds, state)

@@ -13,7 +13,7 @@ from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import add_outer, add_scaled, dot, fill
 from fot_tracker.fitting.observations import Reading
 from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.measurements import MOST_READINGS, X, Y
+from fot_tracker.measurements import MOST_READINGS, VX, X
 
 _NEXT_SPIKE = 4.0
 """What a further spike in the same detection costs, in log likelihood: about even odds."""
@@ -77,9 +77,10 @@ class Update(Storage):
         return total
 
     def _partner(self, r: int) -> int:
-        """A position's two horizontal readings are a spike together. Any other is on its own."""
+        """The two horizontal readings of a position or a velocity are a spike together."""
         reading: Reading = self._readings[r]
-        return r + 1 if reading.quantity == X else r - 1 if reading.quantity == Y else r
+        first = reading.quantity == X or reading.quantity == VX
+        return r + 1 if first else r - 1 if reading.is_second() else r
 
     def _use(self, r: int, used: float) -> None:
         self._used[r] = self._used[self._partner(r)] = used

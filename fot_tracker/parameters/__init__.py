@@ -15,6 +15,7 @@ from fot_tracker.parameters.sections import (
     Fit,
     Output,
     Partition,
+    Routes,
     Start,
     Tracks,
     Waypoint,
@@ -29,6 +30,7 @@ SECTIONS: dict[str, Any] = {
     "output": Output,
     "tracks": Tracks,
     "conflicts": Conflicts,
+    "routes": Routes,
     "partition": Partition,
 }
 NAMED_SECTIONS: dict[str, Any] = {"sensors": Sensor, "starts": Start, "waypoints": Waypoint}
@@ -46,6 +48,7 @@ class Parameters:
     tracks: Tracks = field(default_factory=Tracks)
     conflicts: Conflicts = field(default_factory=Conflicts)
     partition: Partition = field(default_factory=Partition)
+    routes: Routes = field(default_factory=Routes)
     sensors: Mapping[str, Sensor] = field(default_factory=dict)
     starts: Mapping[str, Start] = field(default_factory=dict)
     waypoints: Mapping[str, Waypoint] = field(default_factory=dict)

@@ -153,6 +153,17 @@ class Conflicts:
 
 
 @dataclass(frozen=True)
+class Routes:
+    """Forecasts learn from earlier tracks how targets at a place and velocity go on."""
+
+    enabled: bool = parameter(True, "False: each forecast uses only its own track.", live=True)
+    file: str = parameter("", "Routes to start from, as `replay --save-routes` writes them.")
+    memory: float = parameter(
+        32.0, "In MB. When it is full, the oldest routes are forgotten.", low=0.01, high=4096
+    )
+
+
+@dataclass(frozen=True)
 class Partition:
     """Divides named targets among several nodes."""
 

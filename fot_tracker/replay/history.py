@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fot_tracker.estimates import Conflict, Estimates, Residuals, States
-from fot_tracker.measurements import Measurements
+from fot_tracker.measurements import QUANTITIES, Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.paths import groups
 from fot_tracker.stamps import LATEST, SECOND
@@ -27,7 +27,7 @@ _DETECTION = [
     ("stamp", "i8"),
     ("sensor", "O"),
     ("target", "O"),
-    ("values", "f8", 7),
+    ("values", "f8", len(QUANTITIES)),
     ("sensor_position", "f8", 3),
 ]
 _RESIDUAL = [

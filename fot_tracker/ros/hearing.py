@@ -48,7 +48,8 @@ def conflicts(arrays: Sequence[Any]) -> tuple[Conflict, ...]:
             ]
             closest = issued + round(float(one["time_to_closest"]) * SECOND)
             pair = one["first"], one["second"]
-            found.append(Conflict(issued, closest, pair, np.array(places), float(one["distance"])))
+            figures = float(one["distance"]), float(one["probability"])
+            found.append(Conflict(issued, closest, pair, np.array(places), *figures))
     return tuple(found)
 
 

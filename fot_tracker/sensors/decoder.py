@@ -61,7 +61,7 @@ class Decoder:
         self._length = length = METRES[sensor.length_unit]
         angle = math.radians(1) if sensor.angle_unit == "deg" else 1.0
         turn = angle if sensor.bearing_convention == "ccw" else -angle
-        self._scales = np.array([*[length] * 4, turn, angle, sensor.range_rate_scale])
+        self._scales = np.array([*[length] * 4, turn, angle, sensor.range_rate_scale, 1, 1, 1])
 
     def header(self, message: Any) -> tuple[int | None, str]:
         """The stamp, if the type has one, and the frame."""

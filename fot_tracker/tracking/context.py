@@ -16,7 +16,8 @@ from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.measurements import X, Y
 from fot_tracker.parameters import Parameters
 from fot_tracker.parameters.sections import Start
-from fot_tracker.stamps import SECOND, to_stamps
+from fot_tracker.stamps import to_stamps
+from fot_tracker.tracking.forecasting.routes import Routes
 from fot_tracker.tracking.sensor_model.calibration import Calibration
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 
@@ -36,8 +37,10 @@ class Context:
         self.max_stamps: int = 0
         self.lag: float = 0.0
         self.timeout: float = 0.0
-        self.horizon: int = 0
-        """The furthest, in nanoseconds."""
+        self.horizon: float = 0.0
+        self.foresight: float = 0.0
+        """The furthest of the horizons, and of those and the conflicts' look-ahead."""
+        self.routes: Routes | None = None
         self._basis: Basis | None = basis
         self._starts: dict[str, Start] = {
             start.target or name: start for name, start in parameters.starts.items()
@@ -55,13 +58,25 @@ class Context:
         before, self.parameters = self.parameters, parameters
         self.window, self.max_stamps = parameters.fit.window, parameters.fit.max_stamps
         self.lag, self.timeout = parameters.output.lag, parameters.tracks.timeout
-        self.horizon = round(max(parameters.output.horizons, default=0) * SECOND)
+        self.horizon = max(parameters.output.horizons, default=0.0)
+        self.foresight = max(self.horizon, parameters.conflicts.look_ahead)
+        self.foresight = self.foresight if parameters.conflicts.distance else self.horizon
+        self._follow_horizon()
         self.calibration.reconfigure(parameters)
         if (before.fit, before.constraints) == (parameters.fit, parameters.constraints):
             return False
         self.planar = Fitter(parameters, self._basis, False)
         self.spatial = Fitter(parameters, self._basis, True)
         return True
+
+    def _follow_horizon(self) -> None:
+        """The routes' cells are as large as the horizon makes them."""
+        before, given = self.routes, self.parameters.routes
+        if not (given.enabled and self.horizon):
+            self.routes = None
+        elif before is None or before.horizon != self.horizon:
+            self.routes = Routes(self.horizon, given.memory)
+            self.routes.learn([] if before is None else before.paths())
 
     def start_of(self, target: str) -> Start | None:
         return self._starts.get(target)

@@ -1,5 +1,5 @@
 # cython: language_level=3
-"""What a fit's own covariance leaves out: slow errors, a mirror image, and a jump."""
+"""What a fit's own covariance leaves out: slow errors, unknown noise, a mirror image, and a jump."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from fot_tracker.measurements import ELEVATION
 from fot_tracker.tracking.context import Context
 from fot_tracker.tracking.sensor_model.advice import note_unknown_height
 from fot_tracker.tracking.sensor_model.stretch import SlowErrors
+from fot_tracker.tracking.window import has_fix
 
 
 class Doubts:
@@ -24,6 +25,14 @@ class Doubts:
         self.mirror: Mirror | None = None
         self.refused: int = 0
         """How many of the newest knots the fit mostly refuses."""
+        self._pair: list[Knot] = []
+        """A track's only two fixes, while nothing has shown their noise."""
+
+    def note_start(self, knots: list[Knot], noise_known: bool) -> None:
+        knot: Knot = knots[0]
+        reading: Reading = knot.readings[0]
+        blind = len(knots) == 2 and has_fix(knots) and not (noise_known or reading.declared)
+        self._pair = list(knots) if blind else []
 
     def look_in_mirror(self, fit: Fit, fitter: Fitter, context: Context, sure: bool) -> bool:
         """Note whether a mirror image fits the ranges as well. Returns whether it fits better.
@@ -46,10 +55,24 @@ class Doubts:
         for i in range(state.axes):
             for j in range(state.axes):
                 state.covariance[i * state.size + j] += self.slow.covariance[3 * i + j]
+        if self._pair:
+            _allow_for_noise(self._pair[0], self._pair[1], stamp, state)
         if self.mirror is not None:
             self.mirror.widen(state, limits)
         if self.refused >= 2 and stamp >= newest.stamp and newest.is_refused():
             _reach_to(newest, state)
+
+
+def _allow_for_noise(first: Knot, second: Knot, stamp: int, state: Gaussian) -> None:
+    """The step between two fixes may be mostly noise, which a line through them carries on."""
+    span, step = second.since(first.stamp), first.state.distance(second.state)
+    early, late, variance = second.since(stamp) / span, -first.since(stamp) / span, step * step / 8
+    for axis in range(state.axes):
+        speed = state.axes + axis
+        state.covariance[axis * state.size + axis] += variance * (early * early + late * late)
+        state.covariance[axis * state.size + speed] += variance * (late - early) / span
+        state.covariance[speed * state.size + axis] += variance * (late - early) / span
+        state.covariance[speed * state.size + speed] += 2 * variance / (span * span)
 
 
 def _reach_to(knot: Knot, state: Gaussian) -> None:

@@ -41,7 +41,8 @@ class Review:
         if context.calibration.learns and doubts.mirror is None and is_redundant(stretch):
             context.calibration.learn(stretch, doubts.slow.covariance)
         self._correct_again(fit, fitter)
-        if fabs(fit.rescale()) > 1 or noises.change_since(saved) > 0.4:
+        weighed = noises.compare_velocities(fit.knots, context.sensors, True)
+        if fabs(fit.rescale()) > 1 or weighed or noises.change_since(saved) > 0.4:
             fit.update(fit.first_open())
         self._count += 1
         disputed = note_dispute(stretch, context.sensors, self._disputes)

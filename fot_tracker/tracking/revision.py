@@ -98,14 +98,17 @@ def _retell(fit: Fit, index: int, readings: list[Reading], odds: float) -> float
 def first_refused(knots: list[Knot], most: int) -> int:
     """How many knots ago the fit began to refuse most of them; 0 if it heeds the newest."""
     knot: Knot
-    refused, since = 0, 0
-    for back in range(1, min(most, len(knots) - 1) + 1):
+    refused, counted, since = 0, 0, 0
+    for back in range(1, len(knots)):
         knot = knots[len(knots) - back]
+        if knot.is_only_velocity():
+            continue
+        counted += 1
         if knot.trust() < 0.5:
             refused += 1
-            since = back if 3 * refused >= 2 * back else since
-        elif back == 1:
-            return 0
+            since = back if 3 * refused >= 2 * counted else since
+        if counted == most or not refused:
+            break
     return since
 
 
@@ -140,6 +143,8 @@ def is_likelier(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: in
     placing, advantage, gate = 2 * fitter.space.axes, 0.0, fitter.gate
     for index in range(len(rival)):
         theirs, ours = rival[index], knots[len(knots) - len(rival) + index]
+        if theirs.is_only_velocity():
+            continue
         if placing > 0:
             placing -= len(theirs.readings)
             advantage -= (1 - theirs.trust()) * gate * gate if isfinite(gate) else 0.0

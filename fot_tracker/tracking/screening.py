@@ -17,6 +17,9 @@ from fot_tracker.measurements import (
     ELEVATION,
     RANGE,
     RANGE_RATE,
+    VX,
+    VY,
+    VZ,
     Measurements,
     X,
     Y,
@@ -28,11 +31,11 @@ from fot_tracker.stamps import LATEST
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 
 _LARGEST = 1e12
-_ORIGIN = 7
-_VELOCITY = 10
-_COVARIANCE = 13
-_RANGE_VARIANCE = 22
-_WIDTH = 23
+_ORIGIN = 10
+_VELOCITY = 13
+_COVARIANCE = 16
+_RANGE_VARIANCE = 25
+_WIDTH = 26
 """Where a row's further numbers follow its values."""
 
 
@@ -70,8 +73,8 @@ class Screen(Storage):
         self._anchor_height: float = nan
         self._anchors_are_vertical: bool = False
         self._row: Doubles = self.doubles(_WIDTH)
-        self._variances: Doubles = self.doubles(RANGE_RATE + 1)
-        self._listed: Doubles = self.doubles(RANGE_RATE + 1)
+        self._variances: Doubles = self.doubles(VZ + 1)
+        self._listed: Doubles = self.doubles(VZ + 1)
         self._east: Vector = Vector(1.0, 0.0, 0.0)
         self._north: Vector = Vector(0.0, 1.0, 0.0)
         self._up: Vector = Vector(0.0, 0.0, 1.0)
@@ -107,19 +110,23 @@ class Screen(Storage):
 
     def _fault(self, stamp: int, model: SensorModel, declared: Sensor | None) -> str:
         row, remote, largest = self._row, False, 0.0
-        for quantity in range(RANGE_RATE + 1):
+        for quantity in range(VZ + 1):
             if not isnan(row[quantity]):
-                remote, largest = remote or quantity >= RANGE, max(largest, fabs(row[quantity]))
+                remote = remote or RANGE <= quantity <= RANGE_RATE
+                largest = max(largest, fabs(row[quantity]))
         for column in range(_VELOCITY, _COVARIANCE):
             row[column] = 0.0 if isnan(row[column]) else row[column]
             largest = max(largest, fabs(row[column]))
         located = fabs(row[_ORIGIN]) + fabs(row[_ORIGIN + 1]) + fabs(row[_ORIGIN + 2]) < _LARGEST
-        whole = isnan(row[X]) == isnan(row[Y]) and (located if remote else not isnan(row[X]))
+        if isnan(row[VX]) or isnan(row[VY]):
+            row[VX] = row[VY] = row[VZ] = nan
+        some = located if remote else not (isnan(row[X]) and isnan(row[VX]))
+        whole = isnan(row[X]) == isnan(row[Y]) and some
         # An elevation alone would be left with nothing to read in the plane.
         alone = (
             isnan(row[X]) and isnan(row[RANGE]) and isnan(row[BEARING]) and isnan(row[RANGE_RATE])
         )
-        whole = whole and not (alone and not self._is_vertical(model))
+        whole = whole and not (alone and isnan(row[VX]) and not self._is_vertical(model))
         if not (whole and -LATEST < stamp < LATEST and largest < _LARGEST) or row[RANGE] < 0:
             return "invalid"
         if self._sensors.is_surplus(model):
@@ -134,7 +141,7 @@ class Screen(Storage):
         row = self._row
         origin = Vector(row[_ORIGIN], row[_ORIGIN + 1], row[_ORIGIN + 2])
         detection = Detection(stamp, model.number, origin)
-        for quantity in range(RANGE_RATE + 1):
+        for quantity in range(VZ + 1):
             detection.values[quantity], self._variances[quantity] = row[quantity], 0.0
         detection.vertical = self._is_vertical(model)
         if declared is not None:
@@ -143,7 +150,7 @@ class Screen(Storage):
             # It has passed the zenith.
             row[ELEVATION], row[BEARING] = wrap(pi - row[ELEVATION]), row[BEARING] + pi
         if not detection.vertical:
-            row[Z] = row[ELEVATION] = nan
+            row[Z] = row[ELEVATION] = row[VZ] = nan
         if not isnan(row[X]):
             self._read_position(detection, model)
         if row[_RANGE_VARIANCE] and not (isnan(row[RANGE]) or self._variances[RANGE]):
@@ -158,7 +165,17 @@ class Screen(Storage):
                     row[_VELOCITY], row[_VELOCITY + 1], row[_VELOCITY + 2]
                 )
                 self._read(detection, Reading(quantity, row[quantity], origin, velocity))
+        if not isnan(row[VX]):
+            self._read_velocity(detection)
         return detection
+
+    def _read_velocity(self, detection: Detection) -> None:
+        row, own = self._row, Vector(0.0, 0.0, 0.0)
+        detection.values[VX], detection.values[VY] = row[VX], row[VY]
+        self._read(detection, Reading(VX, row[VX], own, self._east))
+        self._read(detection, Reading(VY, row[VY], own, self._north))
+        if not isnan(row[VZ]):
+            self._read(detection, Reading(VZ, row[VZ], own, self._up))
 
     def _read(self, detection: Detection, reading: Reading) -> None:
         reading.declared = self._variances[reading.quantity]
@@ -185,23 +202,28 @@ class Screen(Storage):
     def _apply_parameters(self, declared: Sensor, model: SensorModel) -> None:
         if declared.mean_error:
             self._by_quantity(declared.mean_error, model)
-            for quantity in range(RANGE_RATE + 1):
+            for quantity in range(VZ + 1):
                 self._row[quantity] -= self._listed[quantity]
         if declared.noise:
             self._by_quantity(declared.noise, model)
-            for quantity in range(RANGE_RATE + 1):
+            for quantity in range(VZ + 1):
                 self._variances[quantity] = self._listed[quantity] * self._listed[quantity]
 
     def _by_quantity(self, numbers: tuple[float, ...], model: SensorModel) -> None:
-        """One number for all, or a list in the order of the quantities that the row has."""
-        measured = [q for q in range(RANGE_RATE + 1) if not isnan(self._row[q])]
+        """One number for all, or a list in the order of the quantities that the row has.
+
+        A velocity beside a place has another unit, so only a list that reaches it counts for it.
+        """
+        measured = [q for q in range(VZ + 1) if not isnan(self._row[q])]
+        places = [q for q in measured if q < VX]
+        measured = places if places and len(numbers) <= len(places) else measured
         if len(measured) > len(numbers) > 1:
             # A planar sensor's messages carry a z or an elevation that its user will not list.
-            measured = [q for q in measured if q != Z and q != ELEVATION]
+            measured = [q for q in measured if q != Z and q != ELEVATION and q != VZ]
             if len(measured) > len(numbers):
                 model.note("noise_or_mean_error_list_too_short", 1)
-        for quantity in range(RANGE_RATE + 1):
-            self._listed[quantity] = numbers[0] if len(numbers) == 1 else 0.0
+        for quantity in range(VZ + 1):
+            self._listed[quantity] = numbers[0] if len(numbers) == 1 and quantity in measured else 0
         for quantity, number in zip(measured, numbers, strict=False):
             self._listed[quantity] = number
 

@@ -8,7 +8,7 @@ from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import quadratic
 from fot_tracker.fitting.observations import Detection, Observer, Reading
-from fot_tracker.measurements import Z
+from fot_tracker.measurements import VX, Z
 from fot_tracker.tracking.sensor_model.sensor import SensorModel
 
 _CLEAR = 36.0
@@ -79,7 +79,7 @@ def _distance(one: Detection, other: Detection) -> float:
     total = 0.0
     for reading in other.readings:
         change = other.values[reading.quantity] - one.values[reading.quantity]
-        total += change * change / reading.variance() if reading.quantity != Z else 0.0
+        total += change * change / reading.variance() if _is_level(reading) else 0.0
     return total
 
 
@@ -93,5 +93,10 @@ def _misfit(detection: Detection, doubted: Gaussian | None, observer: Observer) 
             variance += quadratic(
                 doubted.covariance, doubted.size, observer.slope, 2 * doubted.axes
             )
-        total += residual * residual / variance if reading.quantity != Z else 0.0
+        total += residual * residual / variance if _is_level(reading) else 0.0
     return total
+
+
+def _is_level(reading: Reading) -> bool:
+    """A height or a velocity often has a source of its own."""
+    return reading.quantity != Z and reading.quantity < VX

@@ -11,11 +11,13 @@ from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.knot import Knot, count_newest, count_until, usual_gap
 from fot_tracker.fitting.observations import Detection
+from fot_tracker.fitting.spline import Spline
 from fot_tracker.fitting.storage import Doubles
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.context import Context
 from fot_tracker.tracking.doubts import Doubts
-from fot_tracker.tracking.forecasting.record import Forecast, Record
+from fot_tracker.tracking.forecasting.forecaster import Forecaster
+from fot_tracker.tracking.forecasting.record import Record
 from fot_tracker.tracking.review import Review
 from fot_tracker.tracking.revision import (
     cold_start,
@@ -30,6 +32,8 @@ from fot_tracker.tracking.track_noises import TrackNoises
 from fot_tracker.tracking.window import (
     STRETCH,
     copies,
+    count_news,
+    count_places,
     insert,
     lines_cross,
     refusal,
@@ -73,7 +77,7 @@ class Track:
         self._doubts: Doubts = Doubts()
         self._reviews: Review = Review(context, self.noises)
         self._record: Record | None = None
-        self._forecast: Forecast | None = None
+        self._forecaster: Forecaster | None = None
         self._lateness: float = 0.0
         self._news: int = 0
         """Knots since its fit began, apart from mere repeats."""
@@ -93,7 +97,7 @@ class Track:
                         self.refit(self._context.spatial)
                     count = len(self.knots)
                     first = insert(self.knots, detection, self.fitter.space.axes)
-                    self._news += 0 if detection.repeated else len(self.knots) - count
+                    self._news += count_news(self.knots[first], detection)
                     self._unreviewed += (len(self.knots) - count) * detection.worth()
             if silence > 2 * self.gap and self.knots:
                 self.gap = max(self.gap, usual_gap(self.knots))
@@ -131,6 +135,11 @@ class Track:
             return 0
         self._add_doubts(stamp, state)
         return count if state.is_finite() and state.squared(0) < 1e30 else 0
+
+    def shows_velocity(self) -> bool:
+        knot: Knot = self.knots[0]
+        detection: Detection = knot.detections[0]
+        return len(self.knots) > 1 or detection.has_velocity()
 
     def is_grown(self) -> bool:
         return not self._next_start
@@ -195,7 +204,7 @@ class Track:
         self.count_outliers()
         kept = self.knots if self.fit is None or not fitter.recursive else self.knots[-STRETCH:]
         self.knots = copies(kept, fitter.space.axes)
-        self.fitter, self.fit, self._earlier, self._forecast = fitter, None, [], None
+        self.fitter, self.fit, self._earlier, self._forecaster = fitter, None, [], None
         self._doubts = Doubts()
         if self.knots:
             self._start()
@@ -214,9 +223,11 @@ class Track:
         fate = "too_old" if self._is_too_old(detection.stamp) else refusal(self.knots, detection)
         self._lateness = max(self._lateness, (self.newest - detection.stamp) / SECOND)
         self.newest = max(self.newest, detection.stamp)
+        if self.fit is None and detection.is_only_velocity():
+            fate = fate or "unobservable"
         if not fate:
             self.noises.attach(detection, sensor)
-            if not detection.assigned and self._staleness.is_stale(
+            if _may_be_stale(detection) and self._staleness.is_stale(
                 detection, sensor, self.fit, self.fitter
             ):
                 fate = "stale"
@@ -250,7 +261,8 @@ class Track:
 
     def _follow(self, first: int) -> None:
         """Bring the fit up to date with the knot of this index."""
-        fit = self.fit
+        knot: Knot = self.knots[first]
+        fit, placed = self.fit, not knot.is_only_velocity()
         if fit is None or (self._next_start and (first == 0 or self._news >= self._next_start)):
             if self._news >= self._next_start or self._news <= _YOUNG or fit is not None:
                 self._start()
@@ -259,14 +271,14 @@ class Track:
             if self.fitter.recursive:
                 self._reconsider(fit, first)
         if self.fit is not None:
-            self._doubts.refused = first_refused(self.knots, STRETCH)
-            if self._doubts.refused >= 3:
-                self._challenge(self.fit, self._doubts.refused, False)
+            since = first_refused(self.knots, STRETCH)
+            self._doubts.refused = count_places(self.knots[-since:]) if since else 0
+            if self._doubts.refused >= 3 and placed:
+                self._challenge(self.fit, since, False)
         if self._unreviewed >= STRETCH:
             self._review()
         if self.fit is not None:
-            self._doubts.slow.follow(self.knots[len(self.knots) - 1])
-            self._check_forecast(self.fit)
+            self._look_ahead()
 
     def _start(self) -> None:
         """Fit the whole window from a cold start."""
@@ -274,14 +286,19 @@ class Track:
         self.noises.refresh()
         knots = copies(self.knots, self.fitter.space.axes)
         seed = cold_start(self.fitter, knots, known, self.noises, not self._earlier)
+        if seed.found:
+            self.noises.compare_velocities(knots, self._context.sensors, False)
         grown = self._news >= _YOUNG and (self.noises.are_known() or self._news >= 8 * _YOUNG)
         wait = 1 if self._news < 4 else min(self._news // 2, 2 * STRETCH)
         self._next_start = 0 if seed.found and grown else self._news + wait
         self.gap = usual_gap(self.knots) or self.gap
+        unplaced = self.fit is None
         if seed.found:
             self._adopt(self._new_fit(knots, seed, 0.0))
         elif self.fit is not None:
             self.fit.update(0)
+        if unplaced:
+            self.count_outliers()
 
     def _new_fit(self, knots: list[Knot], seed: Seed, top_speed: float) -> Fit:
         fit = self.fitter.new_fit(knots)
@@ -297,14 +314,19 @@ class Track:
         return fit
 
     def _adopt(self, fit: Fit) -> None:
-        self.fit, self.knots, self._forecast = fit, fit.knots, None
+        self.fit, self.knots = fit, fit.knots
+        if isinstance(fit, Spline) and self._record is not None:
+            if self._forecaster is None:
+                self._forecaster = Forecaster(fit, self._record, self._context)
+            self._forecaster.carry_on(fit)
+        self._doubts.note_start(fit.knots, self.noises.are_known() or not self.fitter.recursive)
         self._doubts.look_in_mirror(fit, self.fitter, self._context, False)
 
     def _lose_fit(self) -> None:
         """Begin again with the next knot."""
         self._count(self.knots, "unobservable")
         self.fit, self.knots, self._earlier, self._news, self._next_start = None, [], [], 0, 1
-        self._doubts = Doubts()
+        self._doubts, self._forecaster = Doubts(), None
 
     def _reconsider(self, fit: Fit, first: int) -> None:
         """What the newest knots say about the one before them."""
@@ -335,8 +357,9 @@ class Track:
         self._count(fit.knots, "")
         if fit.knots:
             self._earlier.append(fit)
-        self._news, self._doubts.refused = count, 0
-        self._next_start = count + 1 if self._next_start else 0
+        self._news, self._doubts.refused = count_places(knots), 0
+        self._next_start = self._news + 1 if self._next_start else 0
+        self._forecaster = None
         self._adopt(rival)
 
     def _review(self) -> None:
@@ -381,22 +404,17 @@ class Track:
             for detection in knot.detections:
                 wrong = "misassigned" if detection.assigned else "outlier"
                 own = wrong if detection.trust() < 0.5 else "used"
+                own = "set_aside" if self.noises.sets_aside(detection) else own
                 self._context.sensors.recount(detection, fate or own)
 
-    def _check_forecast(self, fit: Fit) -> None:
-        """Keep one forecast under way, and note how each fared."""
-        record, forecast, state = self._record, self._forecast, self.fitter.state
+    def _look_ahead(self) -> None:
         last: Knot = self.knots[len(self.knots) - 1]
         if not last.state.is_finite():
             self._lose_fit()
-        elif record is not None and self.fitter.recursive:
-            if forecast is not None and last.stamp >= forecast.stamp + int(self.gap * SECOND):
-                fit.state_at(forecast.stamp, state)
-                record.check(forecast, state)
-                self._forecast = None
-            fit.bend, fit.caution = record.bend, record.caution
-            if self._forecast is None and self._context.horizon and not self._next_start:
-                self._forecast = Forecast(fit, last.stamp + self._context.horizon, state.axes)
+            return
+        self._doubts.slow.follow(last)
+        if self._forecaster is not None:
+            self._forecaster.follow(self._news >= _YOUNG // 2, self.fitter.state)
 
     def _keep_limits(self, fit: Fit, stamp: int, state: Gaussian) -> None:
         limits, present = self.fitter.limits, self.fitter.spare
@@ -409,3 +427,8 @@ class Track:
 
     def _add_doubts(self, stamp: int, state: Gaussian) -> None:
         self._doubts.widen(state, stamp, self.knots[len(self.knots) - 1], self.fitter.limits)
+
+
+def _may_be_stale(detection: Detection) -> bool:
+    """An unnamed repeat may be another target's, and a steady velocity repeats by nature."""
+    return not (detection.assigned or detection.is_only_velocity())

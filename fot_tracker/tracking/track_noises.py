@@ -3,16 +3,19 @@
 
 from __future__ import annotations
 
-from math import fabs, log
+from math import fabs, hypot, log
 
 from fot_tracker.fitting.cold_start import Seed
 from fot_tracker.fitting.knot import Knot, count_readings, mean_gap
 from fot_tracker.fitting.least_squares import median
 from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.measurements import VX, VY
+from fot_tracker.tracking.sensor_model.advice import note_velocities
 from fot_tracker.tracking.sensor_model.differences import Series, series_of
 from fot_tracker.tracking.sensor_model.noise import SensorNoise, TrackNoise
-from fot_tracker.tracking.sensor_model.sensor import SensorModel
+from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 from fot_tracker.tracking.sensor_model.stretch import is_redundant
+from fot_tracker.tracking.sensor_model.velocity import Agreement, Comparison
 
 _FOLLOWED = 0.4
 """A fit that leaves less of a reading than this is following each one, or none."""
@@ -22,6 +25,8 @@ class TrackNoises:
     def __init__(self) -> None:
         self.all: list[TrackNoise] = []
         self._by_pool: dict[SensorNoise, TrackNoise] = {}
+        self._velocities: dict[int, Agreement] = {}
+        """By sensor. Until a comparison on this target, it is that of all the sensor's targets."""
 
     def attach(self, detection: Detection, sensor: SensorModel) -> None:
         """Give each reading its noise on this target."""
@@ -34,6 +39,41 @@ class TrackNoises:
                 noise = self._by_pool[pooled] = TrackNoise(pooled)
                 self.all.append(noise)
             reading.noise = noise
+        if detection.has_velocity():
+            _weigh(detection, self._velocities.setdefault(sensor.number, sensor.velocities))
+
+    def compare_velocities(self, knots: list[Knot], sensors: Sensors, reviewed: bool) -> bool:
+        """Weigh the window's velocities anew. Returns whether it has any.
+
+        A young window is compared again as it grows, so only a `reviewed` one is remembered.
+        """
+        knot: Knot
+        detection: Detection
+        own: Agreement
+        sensor: SensorModel
+        if not self._velocities:
+            return False
+        for number in list(self._velocities):
+            comparison, sensor = Comparison(knots, number), sensors.models[number]
+            own = self._velocities[number]
+            trusted = own is sensor.velocities and own.comparisons > 0
+            if comparison.readings and (reviewed or not trusted or comparison.contradicts()):
+                own = self._velocities[number] = Agreement() if own is sensor.velocities else own
+                own.note(comparison, 0.3 if reviewed else 1.0)
+                if reviewed:
+                    note_velocities(sensor, comparison)
+        for knot in knots:
+            for detection in knot.detections:
+                if detection.has_velocity():
+                    _weigh(detection, self._velocities[detection.sensor])
+        return True
+
+    def sets_aside(self, detection: Detection) -> bool:
+        """Whether it is a mere velocity, of a sensor that the positions contradict."""
+        if not detection.is_only_velocity():
+            return False
+        agreement: Agreement = self._velocities[detection.sensor]
+        return agreement.is_contradicted()
 
     def are_known(self) -> bool:
         noise: TrackNoise
@@ -103,8 +143,9 @@ class TrackNoises:
         noise: TrackNoise
         count, free = 0.0, 0.0
         for noise in self.all:
-            count += noise.count
-            free += noise.free
+            if noise.pooled.quantity < VX:
+                count += noise.count
+                free += noise.free
         return free < _FOLLOWED * count
 
     def learn(self, knots: list[Knot], gap: float) -> None:
@@ -159,6 +200,14 @@ class TrackNoises:
         noise: TrackNoise
         for noise in self.all:
             noise.retire()
+
+
+def _weigh(detection: Detection, agreement: Agreement) -> None:
+    reading: Reading
+    least = agreement.least_variance(hypot(detection.values[VX], detection.values[VY]))
+    for reading in detection.readings:
+        if reading.quantity >= VX:
+            reading.least = least
 
 
 def _unless_self_chosen(trusted: Series, whole: Series, used: float) -> tuple[float, float]:

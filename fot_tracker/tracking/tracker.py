@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fot_tracker.arrays import Function, Ints
+from fot_tracker.arrays import Floats, Function, Ints
 from fot_tracker.compiling.notice import warn_if_uncompiled
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States, TrackStatus
@@ -18,6 +18,7 @@ from fot_tracker.fitting import storage
 from fot_tracker.fitting.bases import Functions
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
+from fot_tracker.parameters.schema import flatten
 from fot_tracker.stamps import LATEST, SECOND, to_stamps
 from fot_tracker.tracking.clock import Clock
 from fot_tracker.tracking.context import Context
@@ -60,6 +61,9 @@ class Tracker:
         self._conflicts: list[Conflict] = []
         self._sampler = Stream(0)
         self._streams = Streams()
+        self._known_routes: list[Floats] = []
+        if basis and not isinstance(parameters, Parameters):  # As the paper's other fits.
+            parameters = {"fit.learn_bias": False, **dict(flatten(parameters or {}))}
         self._begin(Parameters.of(parameters))
 
     @property
@@ -78,6 +82,10 @@ class Tracker:
     def report_residuals(self, listener: Callable[[Residuals], None]) -> None:
         """Hand each reading's residual to the listener, once it is known."""
         self._sensors.on_residuals = listener
+
+    def report_calibration(self, listener: Callable[[int], None]) -> None:
+        """Tell the listener each stamp at which `sensors` has new corrections."""
+        self._sensors.on_calibration = listener
 
     def update(self, measurements: Measurements) -> Estimates:
         """Take measurements in their order of arrival, and return the estimates that they cause.
@@ -178,6 +186,16 @@ class Tracker:
         """Counts and learned values by sensor."""
         return {model.name: model.status() for model in self._sensors.models}
 
+    def routes(self) -> list[Floats]:
+        """The paths that are remembered: time, x, y, vx and vy in a row for each point."""
+        return self._context.routes.paths() if self._context.routes else []
+
+    def learn_routes(self, paths: list[Floats]) -> None:
+        """Start from these paths, now and after each reset."""
+        self._known_routes = paths
+        if self._context.routes:
+            self._context.routes.learn(paths)
+
     def drop(self, sensor: str, reason: str, count: int = 1) -> None:
         """Count detections that were lost on their way to the tracker."""
         self._sensors.named(sensor).count(reason, count)
@@ -189,6 +207,7 @@ class Tracker:
     def _begin(self, parameters: Parameters) -> None:
         self._sensors.forget()
         self._context = Context(parameters, self._basis, self._sensors)
+        self.learn_routes(self._known_routes)
         self._screen = Screen(self._sensors, parameters)
         self._tracks = Tracks(self._context)
         self._streams.reconfigure(parameters.output)

@@ -40,6 +40,15 @@ def insert(knots: list[Knot], detection: Detection, axes: int) -> int:
     return index
 
 
+def count_news(knot: Knot, detection: Detection) -> int:
+    """1 if a detection that has just joined a knot is its first to say anything of place."""
+    other: Detection
+    for other in knot.detections:
+        if not other.is_only_velocity():
+            return 1 if other is detection and not detection.repeated else 0
+    return 0
+
+
 def copies(knots: list[Knot], axes: int) -> list[Knot]:
     knot: Knot
     made = []
@@ -68,6 +77,15 @@ def take_repeats(knots: list[Knot], sensor: int) -> list[Detection]:
             taken.append(detection)
             knots.remove(knot)
     return taken
+
+
+def count_places(knots: list[Knot]) -> int:
+    """Of the knots that hold more than velocities."""
+    knot: Knot
+    count = 0
+    for knot in knots:
+        count += 0 if knot.is_only_velocity() else 1
+    return count
 
 
 def has_fix(knots: list[Knot]) -> bool:

@@ -226,10 +226,10 @@ def test_results_do_not_depend_on_how_the_stream_is_cut(cuts, rate, other):
 def test_any_garbage_is_counted_once_and_gives_only_sound_estimates(seed, model, bias):
     random, count = np.random.default_rng(seed), 50
     numbers = [0, 1, -1, 1e-9, 1e9, 1e300, np.inf, *random.normal(5, 3, 30)]
-    kinds = random.random((4, 7)) < 0.4
-    kinds[:, 1] = kinds[:, 0]
+    kinds = random.random((4, 10)) < 0.4
+    kinds[:, [1, 8]] = kinds[:, [0, 7]]
     sensor = random.integers(4, size=count)
-    values = np.where(kinds[sensor], random.choice(numbers, (count, 7)), np.nan)
+    values = np.where(kinds[sensor], random.choice(numbers, (count, 10)), np.nan)
     seen = Measurements.of(
         random.choice([0, 0.1, 0.1, 0.1, -0.2, 1e-9, 50], count).cumsum(),
         sensor=sensor,

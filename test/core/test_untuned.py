@@ -146,7 +146,7 @@ def test_a_radar_on_a_moving_platform_in_three_dimensions():
         elevation=random.normal(np.arcsin(arm[:, 2] / distance), 0.005),
         range_rate=random.normal(np.gradient(distance, time, edge_order=2), 0.02),
     )
-    without = replace(seen, values=np.where(np.arange(7) < 6, seen.values, np.nan))
+    without = replace(seen, values=np.where(np.arange(10) != 6, seen.values, np.nan))
     assert rmse(run(seen)[1], truth) < 0.8 * rmse(run(without)[1], truth) < 0.6
 
 

@@ -147,6 +147,7 @@ def _conflicts(history: History) -> Iterator[str]:
         (
             *last.targets,
             _figure(last.distance),
+            f"{last.probability:.0%}",
             _since(history, last.stamp),
             _since(history, first),
             _since(history, last.issued) + ", then it lapsed" * lapsed,
@@ -154,7 +155,8 @@ def _conflicts(history: History) -> Iterator[str]:
         for first, last, lapsed in pairs[:_MOST_ROWS]
     ]
     if rows:
-        yield table(("Target", "Other", "Closest", "At", "First forecast", "Last forecast"), rows)
+        when = ("At", "First forecast", "Last forecast")
+        yield table(("Target", "Other", "Closest", "Probability", *when), rows)
 
 
 def _sensors(

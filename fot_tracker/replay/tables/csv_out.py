@@ -14,7 +14,7 @@ from fot_tracker.replay.tables import digits
 from fot_tracker.sensors.geodesy import LocalFrame
 
 _STATE_HEADER = "time,target,issued,x,y,z,vx,vy,vz,var_x,var_y,var_z,cov_xy"
-_CONFLICT_HEADER = b"time,target,other,issued,distance,x,y,z,other_x,other_y,other_z\n"
+_CONFLICT_HEADER = b"time,target,other,issued,distance,x,y,z,other_x,other_y,other_z,probability\n"
 _ROWS_AT_ONCE = 4096
 """Few enough to be formatted within the processor's cache."""
 
@@ -67,7 +67,9 @@ class ConflictsFile:
         if not conflicts:
             return
         stamps, issued = np.array([(one.stamp, one.issued) for one in conflicts], np.int64).T
-        numbers = np.array([(one.distance, *one.positions.ravel()) for one in conflicts])
+        numbers = np.array(
+            [(one.distance, *one.positions.ravel(), one.probability) for one in conflicts]
+        )
         cells = [digits.seconds(stamps), digits.TEXT, digits.TEXT, digits.seconds(issued)]
         cells += map(digits.fixed, numbers.T)
         names = [_text_cell(name) for one in conflicts for name in one.targets]

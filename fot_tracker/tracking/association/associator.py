@@ -167,7 +167,6 @@ class Associator:
         return [gate for gate in gates if gate.count]
 
     def _take_fixes(self, sensor: SensorModel, detections: list[Detection], stamp: int) -> None:
-        gate: Gate
         plot: Plot
         if sensor.number not in self._sources:
             self._sources[sensor.number] = self._new_source(sensor.cover())

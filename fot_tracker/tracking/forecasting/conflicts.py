@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from functools import cache
+from statistics import NormalDist
+
 import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
-from fot_tracker.estimates import Conflict
+from fot_tracker.estimates import Conflict, States
 from fot_tracker.parameters.sections import Conflicts
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.streams import Stream
 from fot_tracker.tracking.track import Track
 
+_DRAWS = 1024
+"""They give a probability to about 0.01."""
 _LEGS = 12
 _ZOOMS = 2
 """The forecasts are cut into straight legs, and the legs around the closest are cut again."""
@@ -21,16 +26,19 @@ def find_conflicts(
     published: list[Track], sampler: Stream, settings: Conflicts, now: int
 ) -> list[Conflict]:
     """The pairs that will come within the set distance, soonest first."""
-    moving = [track for track in published if len(track.knots) >= 2]  # One shows no velocity.
+    moving = [track for track in published if track.shows_velocity()]
     if not settings.distance or len(moving) < 2:
         return []
     tracks, names = np.arange(len(moving)), np.array([track.name for track in moving], object)
     spatial = np.array([track.fitter.space.spatial for track in moving])
 
-    def paths(some: Ints, times: Floats) -> Floats:
+    def states(some: Ints, times: Floats) -> States:
         each = [moving[index] for index in some.repeat(times.shape[1]).tolist()]
         stamps = now + np.rint(times.ravel() * SECOND).astype(np.int64)
-        return sampler.sample(each, stamps.tolist()).position.reshape(*times.shape, 3)
+        return sampler.sample(each, stamps.tolist())
+
+    def paths(some: Ints, times: Floats) -> Floats:
+        return states(some, times).position.reshape(*times.shape, 3)
 
     def apart(a: Ints, b: Ints, separation: Floats) -> Floats:
         """Heights count only where both were measured."""
@@ -64,7 +72,8 @@ def find_conflicts(
         low, high = np.maximum(when - reach, 0), np.minimum(when + reach, settings.look_ahead)
         times = low[:, None] + (high - low)[:, None] * grid
         when = low + (high - low) * _closest(apart(a, b, paths(a, times) - paths(b, times)))[0]
-    places = np.concatenate([paths(a, when[:, None]), paths(b, when[:, None])], axis=1)
+    one, other = states(a, when[:, None]), states(b, when[:, None])
+    places = np.stack([one.position, other.position], axis=1)
     distance = np.linalg.norm(apart(a, b, places[:, 0] - places[:, 1]), axis=1)
     return [
         Conflict(
@@ -73,10 +82,34 @@ def find_conflicts(
             (names[a[i]], names[b[i]]),
             places[i],
             float(distance[i]),
+            _probability(one[i : i + 1], other[i : i + 1], when[i], settings),
         )
         for i in np.argsort(when, kind="stable")
         if distance[i] <= settings.distance
     ]
+
+
+def _probability(one: States, other: States, when: float, settings: Conflicts) -> float:
+    """That two targets pass within the distance, from their forecasts for the closest approach.
+
+    Each of a fixed set of errors in place and velocity gives a straight relative path.
+    """
+    variances, axes = np.linalg.eigh((one.covariance + other.covariance)[0])
+    mean = np.r_[(one.position - other.position)[0], (one.velocity - other.velocity)[0]]
+    drawn = mean + _errors() @ ((axes * np.sqrt(variances.clip(0))) @ axes.T)
+    if not (one.covariance[0, 2, 2] and other.covariance[0, 2, 2]):
+        drawn[:, 2::3] = 0
+    ends = drawn[:, None, :3] + drawn[:, None, 3:] * [[-when], [settings.look_ahead - when]]
+    return float(np.mean(_closest(ends)[1] <= settings.distance))
+
+
+@cache
+def _errors() -> Floats:
+    """Standard normal points in six dimensions, spread more evenly than chance would."""
+    strides = np.sqrt([2, 3, 5, 7, 11, 13])
+    shares = np.outer(np.arange(1, _DRAWS // 2 + 1), strides) % 1
+    half = np.vectorize(NormalDist().inv_cdf)(shares)
+    return np.concatenate([half, -half])
 
 
 def _closest(separation: Floats) -> tuple[Floats, Floats]:

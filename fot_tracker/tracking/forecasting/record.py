@@ -1,62 +1,76 @@
 # cython: language_level=3
-"""How past forecasts fared: how far bending paid, and how wide their ellipses had to be."""
+"""How past forecasts fared: how far each hint paid, and how wide the ellipses had to be."""
 
 from __future__ import annotations
 
-from math import exp
+from math import hypot
 
-from fot_tracker.fitting.fit import Fit
-from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.linear_algebra import factorise, solve
+from fot_tracker.fitting.steering import Caution
+from fot_tracker.fitting.storage import Doubles, Storage
 
-_CHI_SQUARED_95 = 5.991
-_MEMORY = 200.0
+BEND, PACE, REST, ROUTE, LANE, HINTS = range(6)
+"""The ways in which a target may leave the straight line: it keeps up its acceleration, it goes
+back to its recent mean velocity, its velocity is mere noise, it goes on as others did here, and
+it takes on their velocity. The last is their number."""
+_EXPECTED = (0.5, 0.25, 0.5, 0.75, 0.5)
+_PRESUMED = 3.0
+"""The share of each hint that is followed at first, and the typical forecasts that it is worth."""
+_MOST = 1.5
+_MEMORY = 1000.0
 """Forecasts."""
+_TYPICAL = 10.0
+"""No forecast counts for more than so many typical ones."""
 
 
-class Forecast:
-    """One that waits to be checked."""
+class Record(Storage):
+    """A regression of the straight forecasts' misses on the hints, by least absolute values."""
 
-    def __init__(self, fit: Fit, stamp: int, axes: int) -> None:
-        self.stamp: int = stamp
-        self.straight: Gaussian = Gaussian(axes)
-        self.bent: Gaussian = Gaussian(axes)
-        self.bend: float = fit.bend
-        fit.bend = 0.0
-        fit.state_at(stamp, self.straight)
-        fit.bend = 1.0
-        fit.state_at(stamp, self.bent)
-        fit.bend = self.bend
-
-
-class Record:
     def __init__(self) -> None:
-        self.bend: float = 0.5
-        self.caution: float = 1.0
+        self.shares: Doubles = self.doubles(HINTS)
         self.habits: list[float] = []
+        self.young: Caution = Caution()
+        self.plain: Caution = Caution()
+        self.on_routes: Caution = Caution()
+        self._normal: Doubles = self.doubles(HINTS * HINTS)
+        self._pull: Doubles = self.doubles(HINTS)
+        self._factor: Doubles = self.doubles(HINTS * HINTS)
+        self._size: float = 0.0
+        """Of a typical miss or hint."""
         self._count: float = 0.0
-        self._paid: float = 0.5
-        self._staked: float = 1.0
+        for hint in range(HINTS):
+            self.shares[hint] = _EXPECTED[hint]
 
-    def check(self, forecast: Forecast, actual: Gaussian) -> None:
-        """`bend` is the regression of the misses on the bends, and `caution` tracks a quantile."""
-        straight, bent, axes = forecast.straight, forecast.bent, min(actual.axes, 2)
-        paid, staked, missed, spread = 0.0, 0.0, 0.0, 1e-300
-        for axis in range(axes):
-            bend, miss = (
-                bent.mean[axis] - straight.mean[axis],
-                actual.mean[axis] - straight.mean[axis],
-            )
-            paid += bend * miss
-            staked += bend * bend
-            missed += (miss - forecast.bend * bend) * (miss - forecast.bend * bend)
-            spread += straight.covariance[axis * straight.size + axis] / axes
-        self._count = min(self._count + 1, _MEMORY)
-        kept, size = 1 - 1 / _MEMORY, spread + missed + staked
-        self._paid, self._staked = (
-            kept * self._paid + paid / size,
-            kept * self._staked + staked / size,
-        )
-        self.bend = min(max(self._paid / (self._staked + 1e-300), 0.0), 1.5)
-        outside = missed > _CHI_SQUARED_95 * spread
-        step = (outside - 0.05) * 20 / (self._count + 20)
-        self.caution = min(max(self.caution * exp(step), 0.01), 100.0)
+    def learn(self, hints: Doubles, x: float, y: float) -> None:
+        """The hints' x and y, and what the straight forecast missed by."""
+        size, left_x, left_y = hypot(x, y), x, y
+        for i in range(HINTS):
+            size = max(size, hypot(hints[2 * i], hints[2 * i + 1]))
+            left_x -= self.shares[i] * hints[2 * i]
+            left_y -= self.shares[i] * hints[2 * i + 1]
+        if not size > 0:
+            return
+        self._count = min(self._count + 1, _MEMORY / 10)
+        counted: float = min(size, _TYPICAL * self._size) if self._size else size
+        self._size += (counted - self._size) / self._count
+        weight = counted / size / (hypot(left_x, left_y) + 0.1 * size)
+        for i in range(HINTS):
+            self._pull[i] *= 1 - 1 / _MEMORY
+            self._pull[i] += weight * (hints[2 * i] * x + hints[2 * i + 1] * y)
+            for j in range(HINTS):
+                product = hints[2 * i] * hints[2 * j] + hints[2 * i + 1] * hints[2 * j + 1]
+                self._normal[i * HINTS + j] *= 1 - 1 / _MEMORY
+                self._normal[i * HINTS + j] += weight * product
+        self._solve(_PRESUMED * self._size)
+
+    def _solve(self, ridge: float) -> None:
+        expected: float
+        for i in range(HINTS):
+            expected = _EXPECTED[i]
+            self.shares[i] = self._pull[i] + ridge * expected
+            for j in range(HINTS):
+                self._factor[i * HINTS + j] = self._normal[i * HINTS + j] + (ridge if i == j else 0)
+        factorise(self._factor, HINTS)
+        solve(self._factor, HINTS, self.shares, 1)
+        for i in range(HINTS):
+            self.shares[i] = min(max(self.shares[i], 0.0), _MOST)

@@ -8,7 +8,9 @@ from math import sqrt
 from fot_tracker.fitting.knot import Knot
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.fitting.space import Vector
-from fot_tracker.tracking.sensor_model.sensor import Sensors
+from fot_tracker.measurements import ELEVATION
+from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
+from fot_tracker.tracking.sensor_model.velocity import Comparison
 
 _FAR = 8.0
 """In deviations of the two sensors' noise."""
@@ -30,6 +32,8 @@ class Offset:
         reading: Reading
         x, y, z, variance = 0.0, 0.0, 0.0, 0.0
         for reading in detection.readings:
+            if reading.quantity > ELEVATION:
+                continue
             slope, axes = reading.slope, knot.state.axes
             east, north, up = slope[0], slope[1] if axes > 1 else 0.0, slope[2] if axes > 2 else 0.0
             steepness = east * east + north * north + up * up + 1e-300
@@ -79,6 +83,15 @@ def note_unknown_height(knots: list[Knot], sensors: Sensors) -> None:
         "the anchors lie in one plane, so their ranges leave the target's height open: "
         "set world.dimensions to 2 and world.height to that height, or bound it by constraints",
     )
+
+
+def note_velocities(sensor: SensorModel, comparison: Comparison) -> None:
+    sensor.velocities.note(comparison, 0.0)
+    if sensor.velocities.is_contradicted() and comparison.contradicts():
+        advice = (
+            f"the velocities of {sensor.name!r} are set aside: they {comparison.likely_cause()}"
+        )
+        sensor.advise("contradicting_velocity", advice)
 
 
 def _name_both(sensors: Sensors, first: int, second: int, apart: float) -> None:

@@ -16,6 +16,7 @@ from fot_tracker.fitting.knot import Knot, count_readings
 from fot_tracker.fitting.linear_algebra import dot, fill
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.measurements import VX
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.sensor_model.correction import Correction, effects
 from fot_tracker.tracking.sensor_model.faults import FAULTS, SCALE
@@ -126,6 +127,8 @@ class Calibration(Storage):
         self._stretches += 1
         if self._stretches >= self._next_solution:
             self._solve()
+            if self._sensors.on_calibration is not None:
+                self._sensors.on_calibration(knots[-1].stamp)
         self._add_uncertainty(stretch, where, covariance)
 
     def _columns(self, knots: list[Knot]) -> dict[int, int]:
@@ -164,6 +167,8 @@ class Calibration(Storage):
                     self._sensors.of(detection).given,
                 )
                 for reading in detection.readings:
+                    if reading.quantity >= VX:  # Its own lag would pass for a clock's offset.
+                        continue
                     noise = reading.noise  # type: ignore[assignment]
                     effects(detection, reading, knot.state, row)
                     miss, white = reading.miss(knot.state), noise.pooled.variance * reading.unit()

@@ -12,7 +12,6 @@ from math import sqrt
 from fot_tracker.fitting.knot import Knot
 from fot_tracker.fitting.least_squares import median
 from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.measurements import Y
 from fot_tracker.tracking.sensor_model.noise import TrackNoise
 
 _SPIKE = 16.0
@@ -29,7 +28,7 @@ class Series:
         self.repeats: bool = False
 
     def add(self, time: float, reading: Reading, residual: float) -> None:
-        if reading.quantity == Y:
+        if reading.is_second():
             if len(self.second) < len(self.first):
                 self.second.append(residual)
         elif not self.times or time > self.times[len(self.times) - 1]:

@@ -9,7 +9,7 @@ from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import fill
 from fot_tracker.fitting.observations import Noise, Reading
 from fot_tracker.fitting.storage import Doubles
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Y
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE
 
 _FIRST_LENGTH = 1.0
 _FIRST_SHARE = 0.03
@@ -37,6 +37,8 @@ class SensorNoise(Noise):
         super().__init__(1.0 if first.declared else guess * guess)
         self.quantity: int = first.quantity
         self.declared: bool = first.declared > 0
+        self.checked: bool = False
+        """Whether other readings have had the chance to show its slow error."""
         self.unit: float = first.unit()
         """A recent reading's."""
         self.rounding: float = 0.0
@@ -141,7 +143,7 @@ class TrackNoise(Noise):
         variance, unit, trust = reading.variance(), reading.unit(), reading.trust
         most, jitter = _CAP * sqrt(variance), self.jitter * reading.rate * reading.rate
         now = min(max(reading.miss(state), -most), most)
-        series = 1 if reading.quantity == Y else 0
+        series = 1 if reading.is_second() else 0
         before, both = self._last[series] * sqrt(unit), trust * self._last_trust[series]
         self._last[series], self._last_trust[series] = now / sqrt(unit), trust
         # Of white noise, a smoother leaves `free` in a residual and `left` in a change of it.

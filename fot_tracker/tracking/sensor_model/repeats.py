@@ -55,7 +55,7 @@ class Repeats(Storage):
         reading: Reading
         by_rounding, runs = 1.0, self._honest + self._stale + 1
         for reading in last.readings:
-            step = self._steps[reading.quantity]
+            step = self._steps[reading.quantity] if reading.quantity <= RANGE_RATE else 0.0
             if step and reading.quantity != Z:  # The density of the difference of two noises, at 0.
                 by_rounding *= min(step / sqrt(12 * reading.noise.variance * reading.unit()), 1.0)
         # Pixels of a camera lie on no grid of the world, but its record shows that they repeat.

@@ -8,12 +8,13 @@ from math import sqrt
 
 from fot_tracker.estimates import Residuals, SensorStatus
 from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.measurements import QUANTITIES, X, Y
+from fot_tracker.measurements import QUANTITIES, VX, X, Y
 from fot_tracker.tracking.forecasting.record import Record
 from fot_tracker.tracking.sensor_model.correction import Correction
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.repeats import Repeats
+from fot_tracker.tracking.sensor_model.velocity import Agreement
 
 _MOST_SENSORS = 1024
 
@@ -29,7 +30,7 @@ class SensorModel:
         self.notes: dict[str, int] = {}
         self.advice: dict[str, str] = {}
         self.noises: list[SensorNoise | None] = []
-        """For each quantity, without and then with a declared variance. y shares that of x."""
+        """For each quantity, without and then with a declared variance. y shares that of x, vy of vx."""
         self.coverage: Coverage | None = None
         """Only a sensor that does not name its targets has one."""
         self.calibrated: bool = False
@@ -40,6 +41,7 @@ class SensorModel:
         self.bias: dict[str, tuple[float, float]] = {}
         """The same by name, each with its deviation."""
         self.repeats: Repeats = Repeats()
+        self.velocities: Agreement = Agreement()
         self.record: Record = Record()
         """Of the forecasts of the tracks that it began."""
         self.forget()
@@ -48,6 +50,7 @@ class SensorModel:
         """All but the counts."""
         self.noises = [None] * (2 * len(QUANTITIES))
         self.repeats, self.record, self.advice = Repeats(), Record(), {}
+        self.velocities = Agreement()
         self.coverage, self.correction, self.calibrated, self.bias = None, None, False, {}
 
     def cover(self) -> Coverage:
@@ -67,9 +70,8 @@ class SensorModel:
         self.advice[fault] = advice
 
     def noise_of(self, reading: Reading) -> SensorNoise:
-        index = 2 * (X if reading.quantity == Y else reading.quantity) + (
-            1 if reading.declared else 0
-        )
+        quantity = reading.quantity - (1 if reading.is_second() else 0)
+        index = 2 * quantity + (1 if reading.declared else 0)
         noise: SensorNoise | None = self.noises[index]
         if noise is None:
             noise = self.noises[index] = SensorNoise(reading)
@@ -79,20 +81,21 @@ class SensorModel:
         """Readings that repeat are no better than their rounding."""
         noise: SensorNoise | None
         for noise in self.noises:
-            if noise is not None:
+            if noise is not None and noise.quantity < VX:
                 step = self.repeats.step(noise.quantity)
                 other = self.repeats.step(Y) if noise.quantity == X else step
                 noise.rounding = (step * step + other * other) / 24
 
     def status(self) -> SensorStatus:
         noise: SensorNoise | None
-        deviations = {}
+        deviations, lone = {}, False
         for noise in self.noises:
             if noise is not None and noise.freedom > 1e-3:
                 deviation = sqrt(max(noise.variance * noise.unit, noise.rounding))
                 deviations[QUANTITIES[noise.quantity]] = deviation
-                if noise.quantity == X:
-                    deviations["y"] = deviation
+                lone = lone or not (noise.declared or noise.checked or noise.quantity >= VX)
+                if noise.quantity in (X, VX):
+                    deviations[QUANTITIES[noise.quantity + 1]] = deviation
                 if noise.jitter > 1e-12:
                     deviations["stamp"] = sqrt(noise.jitter)
         dropped = {fate: count for fate, count in self.counts.items() if count and fate != "used"}
@@ -106,6 +109,7 @@ class SensorModel:
             clutter,
             {name: deviation for name, (_, deviation) in self.bias.items()},
             dict(self.advice),
+            lone,
         )
 
 
@@ -115,6 +119,7 @@ class Sensors:
     def __init__(self) -> None:
         self.models: list[SensorModel] = []
         self.on_residuals: Callable[[Residuals], None] | None = None
+        self.on_calibration: Callable[[int], None] | None = None
         self._by_name: dict[str, SensorModel] = {}
 
     def forget(self) -> None:

@@ -118,11 +118,13 @@ class SlowErrors(Storage):
             self._evidence = {noise: (a / 20, b / 20) for noise, (a, b) in self._evidence.items()}
         self._changes, heard = changes, []
         self._kept = min(self._kept + (1 - self._kept) * (1 - self._kept) / 3, _FADING)
+        redundant = is_redundant(knots)
         for noise in noises:
+            noise.pooled.checked = noise.pooled.checked or (redundant and noise.count > 0)
             if noise.count and not noise.weak:
                 heard.append(noise)
         fill(self.covariance, 9, 0.0)
-        self._alone = not (heard and is_redundant(knots))
+        self._alone = not (heard and redundant)
         if self._alone:
             for noise in heard:
                 noise.slow *= _FADING
@@ -146,7 +148,7 @@ class SlowErrors(Storage):
         """A lone sensor's slow error shows nowhere, and is what its declared noise leaves over."""
         reading: Reading
         noise: TrackNoise
-        if not self._alone:
+        if not self._alone or newest.is_only_velocity():
             return
         fill(self.covariance, 9, 0.0)
         for reading in newest.readings:
@@ -241,12 +243,14 @@ def _offsets(knots: list[Knot], heard: list[TrackNoise]) -> Stretch:
 
 
 def is_redundant(knots: list[Knot]) -> bool:
-    """False if all is one sensor's fixes, whose errors some trajectory would explain."""
-    knot: Knot = knots[0]
-    detection: Detection = knot.detections[0]
-    sensor = detection.sensor
+    """False if all places are one sensor's fixes, whose errors some trajectory would explain."""
+    knot: Knot
+    detection: Detection
+    sensor = -1
     for knot in knots:
         for detection in knot.detections:
-            if detection.sensor != sensor or not detection.is_fix():
-                return True
+            if not detection.is_only_velocity():
+                if not detection.is_fix() or 0 <= sensor != detection.sensor:
+                    return True
+                sensor = detection.sensor
     return False
