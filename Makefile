@@ -37,7 +37,7 @@ clean:
 $(VENV)/.product: setup.py requirements/kilted.txt
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	$(RUN) pip install --quiet $(ROS) "setuptools>=64" wheel "Cython>=0.29.28"
-	$(RUN) pip install --quiet $(ROS) --no-build-isolation --editable ".[bags,report]"
+	$(RUN) pip install --quiet $(ROS) --no-build-isolation --editable ".[bags,batch,nmea,report]"
 	touch $@ $(VENV)/.core
 
 # A compiled module shadows its source, so an edit to the core counts only once it is built.

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fot_tracker.estimates import Estimates, States
     from fot_tracker.fitting.recursive import RecursiveLeastSquares
     from fot_tracker.measurements import Measurements
+    from fot_tracker.ros.listener import TrajectoryListener
     from fot_tracker.tracking.projection import project_to_positions
     from fot_tracker.tracking.refinement import refine
     from fot_tracker.tracking.tracker import Tracker
@@ -24,6 +25,7 @@ __all__ = [
     "RecursiveLeastSquares",
     "States",
     "Tracker",
+    "TrajectoryListener",
     "project_to_positions",
     "refine",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "RecursiveLeastSquares": "fitting.recursive",
     "States": "estimates",
     "Tracker": "tracking.tracker",
+    "TrajectoryListener": "ros.listener",
     "project_to_positions": "tracking.projection",
     "refine": "tracking.refinement",
 }

@@ -4,4 +4,5 @@ import sys
 
 from fot_tracker.cli import main
 
-sys.exit(main())
+if __name__ == "__main__":  # The workers of `batch` import it too.
+    sys.exit(main())

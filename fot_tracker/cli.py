@@ -11,14 +11,12 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from fot_tracker.errors import InputError
+from fot_tracker.errors import explain
 
-_OPTIONAL = {
-    "rclpy": "this command needs ROS 2: source its setup.bash, or run `make demo`",
-    "rosbags": "bags need the rosbags package: pip install rosbags",
-    "matplotlib": "the report needs matplotlib: pip install matplotlib",
-}
+if TYPE_CHECKING:
+    from fot_tracker.replay.job import Job
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,18 +35,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _node(words[1:])
         arguments = _parser().parse_args(words)
         return int(arguments.run(arguments))
-    except InputError as error:
-        cause = str(error)
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except ModuleNotFoundError as error:
-        if (package := str(error.name).partition(".")[0]) not in _OPTIONAL:
-            raise
-        cause = _OPTIONAL[package]
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    print(f"fot-tracker: error: {cause}", file=sys.stderr)
-    return 2
+    except Exception as error:
+        if not (cause := explain(error)):
+            raise
+        print(f"fot-tracker: error: {cause}", file=sys.stderr)
+        return 2
 
 
 def node_main() -> int:
@@ -69,15 +62,30 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _replay(arguments: argparse.Namespace) -> int:
-    from fot_tracker.parameters import Parameters, files
-    from fot_tracker.replay.job import Job
     from fot_tracker.replay.run import replay
 
+    print(replay(_job(arguments, arguments.input)))
+    return 0
+
+
+def _batch(arguments: argparse.Namespace) -> int:
+    from fot_tracker.replay.archive.run import batch
+
+    template = _job(arguments, arguments.inputs[0])
+    return 2 if batch(template, arguments.inputs, arguments.jobs, arguments.scheduler) else 0
+
+
+def _job(arguments: argparse.Namespace, source: Path) -> Job:
+    from fot_tracker.parameters import Parameters, files
+    from fot_tracker.replay.job import Job
+
+    # As an exception, so that unfinished files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     given = files.load(arguments.params, node_name=None) if arguments.params else {}
     for key, text in arguments.set:
         given |= files.setting(key, text)
-    job = Job(
-        source=arguments.input,
+    return Job(
+        source=source,
         out=arguments.out,
         parameters=Parameters.of(given),
         refine=arguments.refine,
@@ -85,22 +93,32 @@ def _replay(arguments: argparse.Namespace) -> int:
         cutoff=arguments.cutoff,
         report=arguments.report,
         mcap=arguments.mcap,
-        definitions=arguments.msg,
-        columns=dict(arguments.column),
-        units=dict(arguments.unit),
-        encoding=arguments.encoding,
+        save_routes=arguments.save_routes,
+        **_reading(arguments),
     )
-    # As an exception, so that unfinished files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    print(replay(job))
-    return 0
+
+
+def _reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "definitions": arguments.msg,
+        "columns": dict(arguments.column),
+        "units": dict(arguments.unit),
+        "encoding": arguments.encoding,
+    }
 
 
 def _inspect(arguments: argparse.Namespace) -> int:
-    from fot_tracker.replay.bags.starter import starter_file
+    from fot_tracker.replay.job import Job
+    from fot_tracker.replay.recordings import starter_file
 
-    print(starter_file(arguments.bag, arguments.msg), end="")
+    print(starter_file(Job(arguments.input, Path(), **_reading(arguments))), end="")
     return 0
+
+
+def _count(text: str) -> int:
+    if not 0 < int(text) <= 4096:
+        raise argparse.ArgumentTypeError(f"{text!r} is not from 1 to 4096")
+    return int(text)
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -132,41 +150,53 @@ def _parser() -> argparse.ArgumentParser:
         "node", help="the ROS 2 node", usage="fot-tracker node --ros-args --params-file FILE"
     )
 
-    replay = commands.add_parser("replay", help="track a bag or a CSV file, without ROS")
+    replay = commands.add_parser("replay", help="track a bag, a table or an NMEA log, without ROS")
     replay.set_defaults(run=_replay)
-    _add_replay_options(replay)
 
-    inspect = commands.add_parser("inspect", help="print a parameter file for a bag")
+    batch = commands.add_parser("batch", help="replay many inputs, on Dask")
+    batch.set_defaults(run=_batch)
+    batch.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help="each as for replay")
+    batch.add_argument("--jobs", type=_count, metavar="N", help="local workers; default: the cores")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
+
+    inspect = commands.add_parser("inspect", help="show what an input holds, as a parameter file")
     inspect.set_defaults(run=_inspect)
-    inspect.add_argument("bag", type=Path, metavar="BAG")
 
     for command in (replay, inspect):
-        command.add_argument(
-            "--msg",
-            type=Path,
-            action="append",
-            default=[],
-            metavar="PATH",
-            help="a .msg file, or a folder of them, for types that the bag does not define",
-        )
+        command.add_argument("input", type=Path, metavar="INPUT", help="a file, or a bag's folder")
+    for command in (replay, batch):
+        _add_run_options(command)
+    for command in (replay, batch, inspect):
+        _add_reading_options(command)
     return parser
 
 
-def _add_replay_options(replay: argparse.ArgumentParser) -> None:
-    add = replay.add_argument
-
-    def add_pairs(flag: str, form: str, text: str) -> None:
-        add(flag, type=_pair, action="append", default=[], metavar=form, help=text)
-
-    add("input", type=Path, metavar="INPUT", help="a CSV file, a bag file or a bag's folder")
+def _add_run_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--params", type=Path, metavar="FILE", help="a ROS parameter file")
-    add_pairs("--set", "KEY=VALUE", "set a parameter; VALUE is YAML")
+    _add_pairs(command, "--set", "KEY=VALUE", "set a parameter; VALUE is YAML")
     add("--refine", action="store_true", help="also write the forward-and-backward refined.csv")
     add("--truth", default="", metavar="FILE_OR_TOPIC", help="score against true positions")
     add("--cutoff", type=_positive, metavar="METRES", help="of GOSPA; default: from the scene")
     add("--report", action="store_true", help="also write report.html")
     add("--mcap", action="store_true", help="also write the output topics to tracks.mcap")
-    add_pairs("--column", "NAME=HEADER", "CSV: read the column HEADER as NAME, as in time=Zeit")
-    add_pairs("--unit", "NAME=UNIT", "CSV: a column's unit, as in bearing=deg or time=ms")
-    add("--encoding", metavar="NAME", help="CSV: a code page, such as cp1252")
+    add("--save-routes", action="store_true", help="also write routes.json, for routes.file")
+
+
+def _add_reading_options(command: argparse.ArgumentParser) -> None:
+    _add_pairs(command, "--column", "NAME=HEADER", "table: read HEADER as NAME, as in time=Zeit")
+    _add_pairs(command, "--unit", "NAME=UNIT", "table: a column's unit, as in bearing=deg")
+    command.add_argument("--encoding", metavar="NAME", help="table: a code page, such as cp1252")
+    command.add_argument(
+        "--msg",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="bag: a .msg file, or a folder of them, for types that it does not define",
+    )
+
+
+def _add_pairs(command: argparse.ArgumentParser, flag: str, form: str, text: str) -> None:
+    command.add_argument(flag, type=_pair, action="append", default=[], metavar=form, help=text)

@@ -28,7 +28,7 @@ class Measurements:
     target: Names
     """Empty where the identity is unknown."""
     values: Floats
-    """(n, 10), as in `QUANTITIES`; NaN is not measured. Angles and velocities are in the world's axes."""
+    """(n, 10), as in `QUANTITIES`; NaN is not measured. All are in the world's axes."""
     sensor_position: Floats
     """(n, 3). NaN is unknown, which only a position measurement can do with."""
     sensor_velocity: Floats

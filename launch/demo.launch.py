@@ -14,6 +14,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import ThisLaunchFileDir
 from launch_ros.actions import Node
 
+from fot_tracker.ros.launching import stop_if_it_fails
 from fot_tracker.simulation.scenarios import SCENARIOS, scenario_named
 
 
@@ -44,6 +45,10 @@ def _nodes(context: LaunchContext) -> list[Action]:
             launch_arguments=[("params_file", str(scenario_named(name).parameter_file))],
         ),
         Node(
-            package="fot_tracker", executable="simulated_sensors", arguments=[name], output="screen"
+            package="fot_tracker",
+            executable="simulated_sensors",
+            arguments=[name],
+            output="screen",
+            on_exit=stop_if_it_fails,
         ),
     ]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fot_tracker.arrays import Floats
+from fot_tracker.arrays import Floats, Ints
 from fot_tracker.display.headings import Headings
 from fot_tracker.display.names import forecast_topics, token
 from fot_tracker.estimates import Conflict, Estimates, States
@@ -17,6 +17,8 @@ from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
 
 ODOMETRY = "nav_msgs/msg/Odometry"
+PATH = "nav_msgs/msg/Path"
+TRACKS = "vision_msgs/msg/Detection3DArray"
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TRAJECTORIES = "trajectory_msgs/msg/MultiDOFJointTrajectory"
 STATUSES = "diagnostic_msgs/msg/DiagnosticArray"
@@ -93,17 +95,43 @@ class Messages:
 
     def trajectories(self, now: int) -> Any:
         """All tracks at the same stamps, from the lag to the furthest horizon."""
-        output = self._tracker.parameters.output
-        past = np.linspace(-min(output.lag, max(now, 0) / SECOND), 0, _STEPS + 1)
-        future = np.linspace(0, max(output.horizons, default=0), _STEPS + 1)
-        stamps = now + np.unique(np.rint(np.append(past, future) * SECOND).astype(np.int64))
-        names = [track.name for track in self._tracker.tracks()]
+        stamps, names = self._span(now), [track.name for track in self._tracker.tracks()]
         points = []
         for stamp in stamps.tolist() if names else ():
             point = self._point(self._tracker.sample(names, np.full(len(names), stamp)))
             _set_time(point.time_from_start, stamp - int(stamps[0]))
             points.append(point)
         return self.stamp(self.new(TRAJECTORIES, joint_names=names, points=points), int(stamps[0]))
+
+    def path(self, target: str, now: int) -> Any:
+        """One target at the stamps of `trajectories`. It is empty while there is no track."""
+        poses = []
+        if any(track.name == target for track in self._tracker.tracks()):
+            stamps = self._span(now)
+            states = self._tracker.sample([target] * len(stamps), stamps)
+            for row, yaw in enumerate(self.headings.of(states).tolist()):
+                poses.append(
+                    self.stamp(self.new("geometry_msgs/msg/PoseStamped"), int(stamps[row]))
+                )
+                pose = poses[-1].pose
+                set_pose(pose.position, pose.orientation, states.position[row].tolist(), yaw)
+        return self.stamp(self.new(PATH, poses=poses), now)
+
+    def tracks(self, now: int) -> Any:
+        """Each as one result, of the class "tracked" or "coasting"."""
+        tracks, detections = self._tracker.tracks(), []
+        states = self._tracker.sample([track.name for track in tracks], np.full(len(tracks), now))
+        for row, (track, yaw) in enumerate(zip(tracks, self.headings.of(states), strict=True)):
+            result = self.new("vision_msgs/msg/ObjectHypothesisWithPose")
+            result.hypothesis.class_id = "coasting" if track.coasting else "tracked"
+            result.hypothesis.score, pose = float(track.presence), result.pose.pose
+            set_pose(pose.position, pose.orientation, states.position[row].tolist(), yaw)
+            result.pose.covariance.reshape(6, 6)[:3, :3] = states.covariance[row, :3, :3]
+            result.pose.covariance[21::7] = _UNKNOWN_ANGLE
+            found = self.new("vision_msgs/msg/Detection3D", id=track.name, results=[result])
+            found.bbox.center = pose
+            detections.append(self.stamp(found, now))
+        return self.stamp(self.new(TRACKS, detections=detections), now)
 
     def conflicts(self, conflicts: Sequence[Conflict], now: int) -> Any:
         """One status for each close approach, and none when all is clear."""
@@ -137,6 +165,12 @@ class Messages:
         message.header.frame_id = self._frame
         _set_time(message.header.stamp, stamp)
         return message
+
+    def _span(self, now: int) -> Ints:
+        output = self._tracker.parameters.output
+        past = np.linspace(-min(output.lag, max(now, 0) / SECOND), 0, _STEPS + 1)
+        future = np.linspace(0, max(output.horizons, default=0), _STEPS + 1)
+        return now + np.unique(np.rint(np.append(past, future) * SECOND).astype(np.int64))
 
     def _point(self, states: States) -> Any:
         transforms = [self.new("geometry_msgs/msg/Transform") for _ in range(len(states))]

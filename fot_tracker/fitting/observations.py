@@ -47,7 +47,7 @@ class Reading(Storage):
         self.point: Vector = point
         """The measured position, or else the sensor's. A detection's readings share it."""
         self.vector: Vector = vector
-        """The direction in which a position is read, or a velocity; or else the sensor's velocity."""
+        """The direction in which a position or velocity is read; else the sensor's velocity."""
         self.delay: float = 0.0
         """How long before its stamp it was measured."""
         self.declared: float = 0.0

@@ -73,7 +73,7 @@ class Steering(Storage):
         return exp(plain + self.routed * (self.on_routes.log_at(seconds) - plain))
 
     def divert(self, state: Gaussian, seconds: float) -> None:
-        """Add the cubic that leaves the track smoothly, passes the nodes, and then goes straight."""
+        """Add the cubic that sets off smoothly, passes the nodes, and then goes straight."""
         if not self.horizon or state.axes < 2:
             return
         step, axes, size = self.horizon / NODES, state.axes, state.size

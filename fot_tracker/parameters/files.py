@@ -2,45 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from fot_tracker.errors import InputError
-from fot_tracker.parameters import NAMED_SECTIONS, SECTIONS
-from fot_tracker.parameters.schema import flatten
+from fot_tracker.parameters import NAMED_SECTIONS, SECTIONS, catalogue
+from fot_tracker.parameters.documents import dotted_keys
+from fot_tracker.parameters.schema import likeness, unknown_key
 from fot_tracker.text import is_garbled, open_text
 
 _MARKER = ".ros__parameters."
 _DEFAULT_NODE = "/fot_tracker"
 _ROS_OWN = ("qos_overrides.", "start_type_description_service")
 _LARGEST_FILE = 1 << 22
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a key that stands twice, and keeps names such as 007, no and 12:30 as written."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"{key.value} is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-                key.tag = "tag:yaml.org,2002:str"
-        return super().construct_mapping(node, deep)
-
-    def construct_whole_number(self, node: Any) -> int | str:
-        return int(node.value) if re.fullmatch(r"0|-?[1-9]\d{0,30}", node.value) else node.value
-
-
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole_number)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
+_UNNAMED = "/**/"
+"""Stands for the node of a file that names none. All its keys are meant for the tracker."""
+_NEAR_MISS = 0.8
+_log = logging.getLogger(__name__)
 
 
 def load(path: Path, node_name: str | None = _DEFAULT_NODE) -> dict[str, object]:
@@ -61,6 +41,20 @@ def for_node(path: Path, node_name: str) -> dict[str, object]:
     return _of_node(_read(path), node_name, path)
 
 
+def is_foreign(key: str) -> bool:
+    """Whether a key that all nodes get is another's. A near miss of ours is not, and is refused."""
+    section, _, rest = key.partition(".")
+    known = [name for name, _ in catalogue(rest.partition(".")[0] or "NAME")]
+    if key in known or key == "use_sim_time":
+        return False
+    near = likeness(key, known) >= _NEAR_MISS
+    if near and rest:
+        return False
+    if near or section in SECTIONS | NAMED_SECTIONS:
+        _log.warning("%s; it is taken for another node's", unknown_key(key, known))
+    return True
+
+
 def _read(path: Path) -> dict[str, object]:
     try:
         with open_text(path) as file:
@@ -69,19 +63,19 @@ def _read(path: Path) -> dict[str, object]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(text) == _LARGEST_FILE:
         raise InputError(f"{path} is too large for a parameter file")
-    keys = _keys(_without_paste_marks(text, path), str(path))
+    keys = dotted_keys(_without_paste_marks(text, path), str(path))
     if not keys:
         raise InputError(f"{path} holds no parameters")
     if any(_MARKER in f"{key}." for key in keys):
         return keys
-    return {f"/**{_MARKER}{key}": value for key, value in keys.items()}
+    return {f"{_UNNAMED}{_MARKER}{key}": value for key, value in keys.items()}
 
 
 def setting(key: str, text: str) -> dict[str, object]:
     """The dotted keys of one `--set KEY=VALUE`."""
     if not text.strip() or text.lstrip().startswith("#"):
         return {key: text.strip()}
-    return _keys(text, f"--set {key}", key)
+    return dotted_keys(text, f"--set {key}", key)
 
 
 def _without_paste_marks(text: str, path: Path) -> str:
@@ -92,19 +86,6 @@ def _without_paste_marks(text: str, path: Path) -> str:
     if is_garbled(text):
         text = re.sub("[\udc80-\udcff]", "\ufffd", text)
     return re.sub(r"^```.*", "", text.replace("\xa0", " "), flags=re.MULTILINE)
-
-
-def _keys(text: str, origin: str, key: str = "") -> dict[str, object]:
-    try:
-        tree = yaml.load(text, _Loader)
-        if not key and not isinstance(tree, Mapping | None):
-            raise yaml.YAMLError("it must hold keys and values")
-        return dict(flatten({key: tree} if key else tree or {}))
-    except yaml.MarkedYAMLError as error:
-        where = f", line {error.problem_mark.line + 1}" if error.problem_mark and not key else ""
-        raise InputError(f"{origin}{where}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{origin} is not usable YAML: {str(error).splitlines()[0]}") from None
 
 
 def _entries(keys: dict[str, object], path: Path) -> Iterator[tuple[str, str, object]]:
@@ -119,14 +100,18 @@ def _entries(keys: dict[str, object], path: Path) -> Iterator[tuple[str, str, ob
 
 def _only_tracker(keys: dict[str, object], path: Path) -> str:
     sections = tuple(f"{name}." for name in SECTIONS | NAMED_SECTIONS)
-    ours = {node for node, key, _ in _entries(keys, path) if key.startswith(sections)} - {"/**"}
+    ours = {node for node, key, _ in _entries(keys, path) if key.startswith(sections)} - {
+        "/**",
+        _UNNAMED,
+    }
     return ours.pop().replace("*", "any") if len(ours) == 1 else _DEFAULT_NODE
 
 
 def _of_node(keys: dict[str, object], name: str, path: Path) -> dict[str, object]:
     chosen = {}
     for node, key, value in _entries(keys, path):
-        if _matches(node, name) and not key.startswith(_ROS_OWN):
+        ours = _matches(node, name) and not key.startswith(_ROS_OWN)
+        if ours and not (node.endswith("*") and is_foreign(key)):
             if "\ufffd" in f"{key}{value}":
                 raise InputError(f"{path}: {key} is not UTF-8 text; save the file as UTF-8")
             chosen[key] = value

@@ -112,7 +112,17 @@ def build(section: type[T], prefix: str, given: Mapping[str, object]) -> T:
 def unknown_key(key: str, known: Iterable[str]) -> InputError:
     """The error for a mistyped key, with the nearest real one."""
     (nearest,) = difflib.get_close_matches(key.lower(), list(known), n=1, cutoff=0)
+    given, meant = (name.rpartition(".")[2] for name in (key.lower(), nearest))
+    # Of names as short as x and vx, another letter is another quantity.
+    if min(len(given), len(meant)) <= 2 and given.replace("_", "") != meant:
+        return InputError(f"{key} is not a parameter")
     return InputError(f"{key} is not a parameter; the nearest is {nearest}")
+
+
+def likeness(key: str, known: Iterable[str]) -> float:
+    """From 0 to 1, to the nearest known key."""
+    nearest = difflib.get_close_matches(key.lower(), list(known), n=1)
+    return difflib.SequenceMatcher(None, key.lower(), nearest[0]).ratio() if nearest else 0.0
 
 
 def flatten(tree: Mapping[Any, object], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -10,6 +10,7 @@ from fot_tracker.parameters.schema import parameter, values
 from fot_tracker.parameters.sections import Numbers
 
 METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "nmi": 1852.0}
+METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "kn": 1852 / 3600}
 _PATH = re.compile(r"\w+(\[\d*\])?(\.\w+(\[\d*\])?)*", re.ASCII)
 _TYPE = re.compile(r"[A-Za-z]\w*(/msg)?/[A-Za-z]\w*", re.ASCII)
 
@@ -55,6 +56,15 @@ class Sensor:
     extent: float = parameter(
         0.0, "Unnamed returns this close to each other are one target. 0: learned.", low=0, high=1e6
     )
+    max_size: float = parameter(
+        0.0,
+        "The largest target among raw returns; larger things are walls. 0: 1 m in a LaserScan.",
+        low=0,
+        high=1e6,
+    )
+    camera_info_topic: str = parameter("", "A camera's CameraInfo, which turns pixels into angles.")
+    rectified: bool = parameter(False, "Its pixels are of the rectified image, not the raw one.")
+    use_twist: bool = parameter(False, "An Odometry's twist is a measured velocity too.")
 
     position: Numbers = parameter((), "Its fixed place in the world.", lengths=(2, 3))
     frame: str = parameter("", "Its tf frame, for messages that name none. Empty: world.frame.")
@@ -90,7 +100,8 @@ class Sensor:
     qos__depth: int = parameter(1000, "Messages that DDS holds for the node.", low=1, high=5000)
 
     length_unit: str = parameter("m", "Of x, y, z, range and altitude.", choices=tuple(METRES))
-    angle_unit: str = parameter("rad", "Of bearing and elevation.", choices=("rad", "deg"))
+    angle_unit: str = parameter("rad", "Of bearing, elevation and course.", choices=("rad", "deg"))
+    speed_unit: str = parameter("m/s", "Of vx, vy, vz and speed.", choices=tuple(METRES_A_SECOND))
     bearing_convention: str = parameter(
         "ccw",
         "ccw and cw run from the sensor's x axis; compass runs clockwise from north.",
@@ -110,6 +121,13 @@ class Sensor:
     fields__elevation: str = parameter("", "Upwards from the sensor's plane. 0 is not measured.")
     fields__range_rate: str = parameter("", "See range_rate_scale. A scan of 0s is not measured.")
     fields__direction: str = parameter("", "A vector that points at the target.")
+    fields__pixel: str = parameter("", "A point of the image: x to the right, y down.")
+    fields__vx: str = parameter("", "Velocity over the ground, along the frame's x axis.")
+    fields__vy: str = parameter("", "The same along its y axis.")
+    fields__vz: str = parameter("", "The same upwards.")
+    fields__speed: str = parameter("", "Over the ground.")
+    fields__course: str = parameter("", "Over the ground, clockwise from true north.")
+    fields__sentence: str = parameter("", "An NMEA 0183 sentence.")
     fields__latitude: str = parameter("", "WGS 84 degrees.")
     fields__longitude: str = parameter("", "WGS 84 degrees.")
     fields__altitude: str = parameter("", "In the datum of world.origin.")
@@ -122,6 +140,17 @@ class Sensor:
         """Those of `fields` that are given."""
         given = {key: value for key, value in values(self).items() if key.startswith("fields.")}
         return {key.removeprefix("fields."): path for key, path in given.items() if path}
+
+    @property
+    def topics(self) -> dict[str, tuple[str, str]]:
+        """Those that are given, each with any type, by the start of its key."""
+        every = {
+            "": (self.topic, self.type),
+            "pose_": (self.pose_topic, self.pose_type),
+            "heading_": (self.heading_topic, self.heading_type),
+            "camera_info_": (self.camera_info_topic, "sensor_msgs/msg/CameraInfo"),
+        }
+        return {role: pair for role, pair in every.items() if pair[0]}
 
     @property
     def calibration(self) -> tuple[float, ...]:

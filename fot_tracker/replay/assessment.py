@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from importlib import import_module
 from pathlib import Path
 
+from fot_tracker.errors import require
 from fot_tracker.estimates import SensorStatus
 from fot_tracker.replay.history import History
 from fot_tracker.replay.job import Job
@@ -25,7 +25,7 @@ class Assessment:
         if job.truth:
             check_truth(job)
         if job.report:
-            import_module("matplotlib")
+            require("matplotlib")
 
     def finish(
         self, folder: Path, sensors: Mapping[str, SensorStatus], damaged: Sequence[str]

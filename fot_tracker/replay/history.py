@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fot_tracker.estimates import Conflict, Estimates, Residuals, States
+from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States
 from fot_tracker.measurements import QUANTITIES, Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.paths import groups
@@ -38,6 +38,7 @@ _RESIDUAL = [
     ("outlier", "?"),
 ]
 _MOST_STATES, _MOST_SAMPLES, _MOST_PAIRS = 250_000, 100_000, 10_000
+_MOST_CORRECTIONS = 400
 
 
 class _Kept:
@@ -135,6 +136,8 @@ class History:
         self.forecasts = [Trails() for _ in parameters.output.horizons]
         self.detections = Sample(_DETECTION)
         self.residuals = Sample(_RESIDUAL)
+        self.corrections: list[tuple[int, dict[str, SensorStatus]]] = []
+        """The sensors, each time that their calibration was solved."""
         self._conflicts: dict[frozenset[str], tuple[Conflict, Conflict]] = {}
         """The first and the latest forecast of each pair's close approach."""
 
@@ -150,6 +153,11 @@ class History:
         for trails, states in zip(self.forecasts, estimates.forecasts, strict=False):
             trails.add(states)
         self._add_conflicts(estimates.conflicts)
+
+    def add_corrections(self, stamp: int, sensors: Mapping[str, SensorStatus]) -> None:
+        if len(self.corrections) >= _MOST_CORRECTIONS:
+            del self.corrections[1::2]
+        self.corrections.append((stamp, {n: s for n, s in sensors.items() if s.bias_deviation}))
 
     def add_measurements(self, measurements: Measurements) -> None:
         self.detections.add(measurements[measurements.stamp != LATEST])

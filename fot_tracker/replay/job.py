@@ -23,6 +23,7 @@ class Job:
     """GOSPA's, in metres."""
     report: bool = False
     mcap: bool = False
+    save_routes: bool = False
     definitions: Sequence[Path] = ()
     """.msg files, and folders of them."""
     columns: Mapping[str, str] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from fot_tracker.errors import InputError
 
 SUMMARY = "summary.json"
+UNFINISHED = ".unfinished-"
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def staged(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
     protected = {path.resolve() for path in inputs}
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with TemporaryDirectory(prefix=".unfinished-", dir=out) as scratch:
+        with TemporaryDirectory(prefix=UNFINISHED, dir=out) as scratch:
             yield Path(scratch)
             names = sorted((path.name for path in Path(scratch).iterdir()), key=SUMMARY.__eq__)
             for name in names:

@@ -5,23 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
-from fot_tracker.errors import InputError
 from fot_tracker.estimates import Estimates
 from fot_tracker.measurements import Measurements
 from fot_tracker.replay import summary
-from fot_tracker.replay.bags.signatures import is_bag
 from fot_tracker.replay.batches import batches
+from fot_tracker.replay.calibration_file import write_calibration
 from fot_tracker.replay.history import History
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.progress import with_progress
+from fot_tracker.replay.recordings import open_recording
 from fot_tracker.replay.results import SUMMARY, staged
-from fot_tracker.replay.tables.csv_in import CsvRecording
 from fot_tracker.replay.tables.streams import Streams
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.route_files import KnownRoutes, save_routes
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.tracker import Tracker
 
@@ -29,25 +28,11 @@ _TICKS_AT_ONCE = 64
 """With an output rate, a few rows can span more ticks than memory holds."""
 
 
-class Recording(Protocol):
-    """A CSV file or a bag. It counts what it cannot use in the tracker's ledger."""
-
-    frame: LocalFrame
-    damaged: list[str]
-
-    @property
-    def progress(self) -> float: ...
-
-    def measurements(self) -> Iterator[Measurements]: ...
-
-
-def replay(job: Job) -> str:
+def replay(job: Job, show_progress: bool = True) -> str:
     """Write the results, and return a few lines about them."""
-    if not job.source.exists():
-        raise InputError(f"{job.source} does not exist")
     tracker = Tracker(job.parameters)
     tracker.wanted |= {"hindsight"} if job.refine else set()
-    recording = _open(job, tracker)
+    recording = open_recording(job, tracker)
     history = History(job.parameters) if job.truth or job.report else None
     assessment = None
     if history:
@@ -56,9 +41,15 @@ def replay(job: Job) -> str:
         assessment = Assessment(job, history, recording.frame)
     # What overflows in a bad row is not finite afterwards, and the tracker counts it.
     with staged(job.out, [job.source, Path(job.truth)]) as folder, np.errstate(all="ignore"):
-        rows = _track(job, tracker, recording, history, folder)
+        arriving = recording.measurements()
+        if show_progress:
+            arriving = with_progress(arriving, lambda: recording.progress)
+        rows = _track(job, tracker, arriving, recording.frame, history, folder)
         sensors = tracker.sensors()
         summary.warn(sensors)
+        write_calibration(folder / "calibration.yaml", job.parameters, sensors)
+        if job.save_routes:
+            save_routes(folder / "routes.json", tracker, recording.frame)
         scores = assessment.finish(folder, sensors, recording.damaged) if assessment else None
         files = sorted([SUMMARY, *(path.name for path in folder.iterdir())])
         facts = {
@@ -73,25 +64,23 @@ def replay(job: Job) -> str:
         summary.write(folder / SUMMARY, sensors, facts)
     used = sum(status.used for status in sensors.values())
     dropped = sum(sum(status.dropped.values()) for status in sensors.values())
-    lines = [f"{rows['filtered']:,} estimates from {used:,} measurements; {dropped:,} dropped."]
+    lines = [recording.reading()] if recording.reading() else []
+    lines += [f"{rows['filtered']:,} estimates from {used:,} measurements; {dropped:,} dropped."]
     lines += [str(scores)] if scores else []
     return "\n".join([*lines, f"Wrote {', '.join(files)} in {job.out}"])
 
 
-def _open(job: Job, tracker: Tracker) -> Recording:
-    if not is_bag(job.source):
-        return CsvRecording(job, tracker)
-    from fot_tracker.replay.bags.bag_in import BagRecording
-
-    return BagRecording(job, tracker)
-
-
 def _track(
-    job: Job, tracker: Tracker, recording: Recording, history: History | None, folder: Path
+    job: Job,
+    tracker: Tracker,
+    arriving: Iterator[Measurements],
+    frame: LocalFrame,
+    history: History | None,
+    folder: Path,
 ) -> dict[str, int]:
     """Stream the recording into the folder. Returns the rows of each CSV file."""
     with ExitStack() as stack:
-        files = Streams(job.parameters, recording.frame, folder, stack, job.refine, history)
+        files = Streams(job.parameters, frame, folder, stack, job.refine, history)
         rate = job.parameters.output.rate
         span = round(min(_TICKS_AT_ONCE / rate * SECOND, LATEST)) if rate else None
         topics = None
@@ -102,6 +91,9 @@ def _track(
             span = PICTURE_PERIOD
         if history and job.report:
             tracker.report_residuals(history.residuals.add)
+            tracker.report_calibration(
+                lambda stamp: history.add_corrections(stamp, tracker.sensors())
+            )
 
         def issue(estimates: Estimates, batch: Measurements) -> None:
             files.write(estimates)
@@ -110,10 +102,10 @@ def _track(
             if history:
                 history.add_measurements(batch)
 
-        received = 0
-        arriving = batches(recording.measurements(), span)
-        for batch in with_progress(arriving, lambda: recording.progress):
+        received, routes = 0, KnownRoutes(job.parameters)
+        for batch in batches(arriving, span):
             received += len(batch)
+            routes.hand_over(tracker, frame)
             issue(tracker.update(batch), batch)
         issue(tracker.finish(), Measurements.join([]))
         summary.require_data(job.source, tracker.sensors(), received)

@@ -16,21 +16,12 @@ from fot_tracker.parameters import Parameters
 from fot_tracker.replay.bags.signatures import is_bag
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import Paths
+from fot_tracker.replay.recordings import Uncounted
 from fot_tracker.replay.tables.csv_in import CsvRecording
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.stamps import LATEST
 
 _log = logging.getLogger(__name__)
-
-
-class _Uncounted:
-    """The truth is no sensor, so its bad rows stay out of the ledger."""
-
-    def drop(self, sensor: str, reason: str, count: int = 1) -> None:
-        pass
-
-    def note(self, sensor: str, fault: str, count: int = 1) -> None:
-        pass
 
 
 def check_truth(job: Job) -> None:
@@ -75,14 +66,14 @@ def _rows(job: Job, frame: LocalFrame) -> Iterator[Measurements]:
     parameters = Parameters(replace(job.parameters.world, origin=frame.origin))
     if Path(job.truth).is_file():
         reading = Job(Path(job.truth), job.out, parameters, encoding=job.encoding)
-        recording = CsvRecording(reading, _Uncounted())
+        recording = CsvRecording(reading, Uncounted())
         yield from recording.measurements()
         origin = recording.frame.origin
     else:
         from fot_tracker.replay.bags.bag_in import BagRecording
 
         parameters = parameters.changed({"sensors.truth.topic": job.truth})
-        bag = BagRecording(replace(job, parameters=parameters), _Uncounted())
+        bag = BagRecording(replace(job, parameters=parameters), Uncounted())
         yield from bag.measurements()
         origin = bag.frame.origin
     if origin != frame.origin:

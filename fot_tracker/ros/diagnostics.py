@@ -21,6 +21,15 @@ _PATIENCE = 3.0
 """Discovery may take this long, so no less silence is a fault."""
 _USUAL_GAPS = 5
 _ROUTINE = {"clutter", "no_detection", "misassigned", "other_partition", "same_hull", "unassigned"}
+_FRUITLESS = 3
+"""Reports in a row with messages of which none was used."""
+_WHY = {
+    "clutter": "its detections form no track",
+    "no_detection": "its messages say that they hold no detection",
+    "other_partition": "its targets belong to another partition",
+    "unassigned": "its detections match no track, and start none",
+    "unobservable": "its readings alone cannot place a target",
+}
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +40,7 @@ class Diagnostics:
         self._started = self._reported = time.monotonic()
         self._cycles: list[float] = []
         self._counts: dict[str, dict[str, int]] = {}
+        self._fruitless: dict[str, int] = {}
         self._logged: set[str] = set()
         self._advised: set[tuple[str, str]] = set()
 
@@ -97,10 +107,15 @@ class Diagnostics:
         advice = self._fresh_advice(name, status, recent)
         if not sensor.enabled:
             return OK, "disabled", facts
-        for topic in filter(None, (sensor.topic, sensor.pose_topic, sensor.heading_topic)):
-            if silence := self._silence(topic):
+        for role, (topic, _) in sensor.topics.items():
+            latched = role == "camera_info_" and self._inputs.inbox.feeds[topic].count
+            if not latched and (silence := self._silence(topic)):
                 return ERROR, silence, facts
         level, text = self._verdict(name, recent)
+        if recent["messages"]:
+            self._fruitless[name] = 0 if recent["used"] > 0 else self._fruitless.get(name, 0) + 1
+        if level == OK and self._fruitless.get(name, 0) >= (_FRUITLESS if status.used else 1):
+            level, text = WARN, f"none of its data reaches a track: {_why(status)}"
         return (WARN, advice, facts) if advice and level != ERROR else (level, text, facts)
 
     def _fresh_advice(self, name: str, status: SensorStatus, recent: dict[str, int]) -> str:
@@ -125,7 +140,9 @@ class Diagnostics:
                     return ERROR, f"{cause}, because {fault}"
                 return WARN, f"{reason}: {cause}"
             if reason == "overload" or (kind == "dropped" and count > recent["used"]):
-                return WARN, f"{count} dropped as {reason}"
+                return WARN, "; ".join(
+                    filter(None, [f"{count} dropped as {reason}", _WHY.get(reason)])
+                )
         return OK, "ok"
 
     def _silence(self, topic: str) -> str:
@@ -148,3 +165,8 @@ class Diagnostics:
         if all(verdict == QoSCompatibility.ERROR for verdict, _ in verdicts):
             return f"incompatible QoS on {full}: {verdicts[0][1].removeprefix('ERROR: ')}"
         return f"silent: {full} has a publisher, but no message comes"
+
+
+def _why(status: SensorStatus) -> str:
+    reason = max(status.dropped, key=status.dropped.__getitem__, default="")
+    return _WHY.get(reason, f"it is dropped as {reason}") if reason else "it shows no target"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import time
 from collections import deque
 from dataclasses import dataclass, field
@@ -10,7 +11,6 @@ from typing import Any, NamedTuple
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.ros.interfaces import subscribe_raw, take_all
@@ -26,7 +26,7 @@ class Feed:
 
     topic: str
     type_name: str
-    subscription: Any = None
+    subscription: Any
     count: int = 0
     """Of all messages, whatever became of them."""
     heard: float = 0.0
@@ -52,7 +52,6 @@ class Inbox:
         self._node = node
         self._wait_set = self._new_wait_set()
         self._letters: deque[Letter] = deque()
-        self._fresh: list[Letter] = []
         self._bytes = 0
 
     def __len__(self) -> int:
@@ -63,15 +62,7 @@ class Inbox:
         return self._bytes > _MOST_BYTES
 
     def subscribe(self, topic: str, type_name: str, qos: Any) -> None:
-        feed = Feed(topic, type_name)
-
-        def heard(data: bytes, info: dict[str, Any]) -> None:
-            self._put(feed, data, info)
-
-        # Humble tells a callback nothing about its message.
-        callback = heard if hasattr(Subscription, "CallbackType") else lambda data: heard(data, {})
-        feed.subscription = subscribe_raw(self._node, topic, type_name, callback, qos)
-        self.feeds[topic] = feed
+        self.feeds[topic] = Feed(topic, type_name, subscribe_raw(self._node, topic, type_name, qos))
         self._wait_set = self._new_wait_set()
 
     def collect(self, patience: float) -> None:
@@ -82,14 +73,15 @@ class Inbox:
         self._wait_set.clear_entities()
         for feed in self.feeds.values():
             self._wait_set.add_subscription(feed.subscription.handle)
-        self._wait_set.wait(0 if self._letters or self._fresh else round(patience * SECOND))
+        self._wait_set.wait(0 if self._letters else round(patience * SECOND))
         ready = self._wait_set.get_ready_entities("subscription")
-        for feed in self.feeds.values():
-            if feed.subscription.handle.pointer in ready:
-                for data, info in take_all(feed.subscription):
-                    self._put(feed, data, info)
-        self._letters.extend(sorted(self._fresh, key=attrgetter("received")))
-        self._fresh.clear()
+        topics = [
+            [self._letter(feed, data, info) for data, info in take_all(feed.subscription)]
+            for feed in self.feeds.values()
+            if feed.subscription.handle.pointer in ready
+        ]
+        # A merge keeps each topic's order, whatever the times of arrival say.
+        self._letters.extend(heapq.merge(*topics, key=attrgetter("received")))
 
     def pop(self) -> Letter:
         letter = self._letters.popleft()
@@ -101,7 +93,7 @@ class Inbox:
             len(self.feeds), 0, 0, 0, 0, 0, self._node.context.handle
         )
 
-    def _put(self, feed: Feed, data: bytes, info: dict[str, Any]) -> None:
+    def _letter(self, feed: Feed, data: bytes, info: dict[str, Any]) -> Letter:
         feed.count, feed.heard = feed.count + 1, time.monotonic()
         number, publisher = info.get("publication_sequence_number"), info.get("publisher_gid")
         if number and publisher:
@@ -110,8 +102,8 @@ class Inbox:
             key = bytes(publisher["data"])
             feed.lost += max(number - feed.numbers.get(key, number) - 1, 0)
             feed.numbers[key] = number
-        self._fresh.append(Letter(info.get("received_timestamp") or time.time_ns(), feed, data))
         self._bytes += len(data)
+        return Letter(info.get("received_timestamp") or time.time_ns(), feed, data)
 
 
 def sensor_qos(sensor: Sensor) -> Any:

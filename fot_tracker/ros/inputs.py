@@ -91,17 +91,16 @@ class Inputs:
 
     def _register(self, name: str, sensor: Sensor) -> None:
         self._owners.setdefault(sensor.topic, []).append(name)
-        for role in ("", "pose_", "heading_"):
-            if topic := getattr(sensor, f"{role}topic"):
-                try:
-                    validate_topic_name(topic)
-                    if type_name := getattr(sensor, f"{role}type"):
-                        message_class(full_type(type_name))
-                except InvalidTopicNameException as error:
-                    raise InputError(f"sensors.{name}.{role}topic: {error}") from None
-                except InputError as error:
-                    raise InputError(f"sensors.{name}.{role}type: {error}") from None
-                self._qos.setdefault(topic, Sensor())
+        for role, (topic, type_name) in sensor.topics.items():
+            try:
+                validate_topic_name(topic)
+                if type_name:
+                    message_class(full_type(type_name))
+            except InvalidTopicNameException as error:
+                raise InputError(f"sensors.{name}.{role}topic: {error}") from None
+            except InputError as error:
+                raise InputError(f"sensors.{name}.{role}type: {error}") from None
+            self._qos.setdefault(topic, Sensor())
         self._qos[sensor.topic] = sensor
 
     def _subscribe(self, topic: str, type_name: str) -> None:

@@ -7,12 +7,19 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from rclpy.callback_groups import ReentrantCallbackGroup
+
 from fot_tracker.errors import InputError
 
 try:
     from rclpy import event_handler as events
 except ImportError:  # Humble
     events = import_module("rclpy.qos_event")
+
+
+class _Idle(ReentrantCallbackGroup):  # type: ignore[misc]
+    def can_execute(self, entity: Any) -> bool:
+        return False
 
 
 @cache
@@ -36,10 +43,13 @@ def advertise(node: Any, topic: str, type_name: str, depth: int) -> Any:
     return node.create_publisher(message_class(type_name), topic, depth, event_callbacks=quiet)
 
 
-def subscribe_raw(node: Any, topic: str, type_name: str, callback: Any, qos: Any) -> Any:
+def subscribe_raw(node: Any, topic: str, type_name: str, qos: Any) -> Any:
+    """Only `take_all` reads it. The executor would hand a message over out of its turn."""
     quiet = events.SubscriptionEventCallbacks(use_default_callbacks=False)
     kind = message_class(type_name)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, raw=True)
+    return node.create_subscription(
+        kind, topic, lambda _: None, qos, callback_group=_Idle(), event_callbacks=quiet, raw=True
+    )
 
 
 def take_all(subscription: Any) -> Iterator[tuple[Any, dict[str, Any]]]:

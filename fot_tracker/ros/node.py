@@ -23,6 +23,7 @@ from fot_tracker.ros.inputs import Inputs
 from fot_tracker.ros.interfaces import take_all
 from fot_tracker.ros.outputs import Outputs
 from fot_tracker.sensors.fields import frame_of, stamp_of, vector_of
+from fot_tracker.sensors.route_files import KnownRoutes
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.tracker import Tracker
 
@@ -42,6 +43,7 @@ class TrackerNode:
         self._tracker = Tracker(parameters)
         self._outputs = Outputs(node, self._tracker)
         self._inputs = Inputs(node, self._tracker)
+        self._routes = KnownRoutes(parameters)
         self._gathering = Gathering()
         self._quota = 1.0
         self._diagnostics = Diagnostics(node, self._tracker, self._inputs, self._outputs.messages)
@@ -67,6 +69,7 @@ class TrackerNode:
         # A backlog is the node's own delay, so it does not end the wait for a stamp's sensors.
         now = math.inf if jumped else -math.inf if self._inputs.inbox else start
         if ready := self._gathering.take(now):
+            self._routes.hand_over(self._tracker, self._inputs.intake.frame)
             self._publish(self._tracker.update(Measurements.join(ready)))
             for rows in ready:
                 self._outputs.picture.detections.add(rows)

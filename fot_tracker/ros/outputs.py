@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from fot_tracker.display.canvas import MARKERS
-from fot_tracker.display.messages import ODOMETRY, POSE, STATUSES, TRAJECTORIES, Messages
+from fot_tracker.display.messages import (
+    ODOMETRY,
+    PATH,
+    POSE,
+    STATUSES,
+    TRACKS,
+    TRAJECTORIES,
+    Messages,
+)
 from fot_tracker.display.names import forecast_topics, token
 from fot_tracker.display.picture import Picture
 from fot_tracker.errors import InputError
@@ -29,13 +39,9 @@ class Outputs:
         self.messages = Messages(new, tracker)
         self.picture = Picture(self.messages, tracker)
         self._streams: dict[str, Any] = {}
-        self._targets = {
-            stream: {
-                name: self._advertise(f"~/targets/{token(name)}/{stream}", POSE)
-                for name in _named_targets(tracker.parameters)
-            }
-            for stream in ("filtered", "smoothed", "forecast")
-        }
+        self._names = sorted(_named_targets(tracker.parameters))
+        self._targets: dict[str, dict[str, Any]] = {}
+        """By stream and target."""
         self._tf = None
         if tracker.parameters.output.tf:
             try:
@@ -47,6 +53,11 @@ class Outputs:
             (self._advertise("~/trajectories", TRAJECTORIES, 1), self.messages.trajectories),
             (self._advertise("~/conflicts", STATUSES, 10), self._conflicts),
         ]
+        for name in self._names:
+            path = self._advertise(f"~/targets/{token(name)}/path", PATH, 1)
+            self._views.append((path, partial(self.messages.path, name)))
+        with suppress(InputError):  # vision_msgs is not installed everywhere.
+            self._views.append((self._advertise("~/tracks", TRACKS, 1), self.messages.tracks))
         self._due = [0.0] * len(self._views)
         self.follow_horizons()
 
@@ -55,22 +66,27 @@ class Outputs:
         horizons = max(len(self._tracker.parameters.output.horizons), 1)
         topics = ["filtered", "smoothed", *forecast_topics(horizons)]
         for topic in self._streams.keys() - topics:
-            self._node.destroy_publisher(self._streams.pop(topic))
+            for publisher in (self._streams.pop(topic), *self._targets.pop(topic).values()):
+                self._node.destroy_publisher(publisher)
         for topic in topics - self._streams.keys():
             self._streams[topic] = self._advertise(f"~/{topic}", ODOMETRY)
+            self._targets[topic] = {
+                name: self._advertise(f"~/targets/{token(name)}/{topic}", POSE)
+                for name in self._names
+            }
 
     def wanted(self) -> set[str]:
         """The streams that the tracker has to compute. Headings always need the filtered one."""
         heard = {"filtered"}
         for topic, publisher in self._streams.items():
-            if _heard(publisher) or any(map(_heard, self._targets.get(topic, {}).values())):
+            if _heard(publisher) or any(map(_heard, self._targets[topic].values())):
                 heard.add(topic.partition("_")[0])
         return heard
 
     def publish(self, estimates: Estimates) -> None:
         for topic, states, yaws in self.messages.streams(estimates):
             everyone = self._streams[topic] if _heard(self._streams[topic]) else None
-            own = {name: one for name, one in self._targets.get(topic, {}).items() if _heard(one)}
+            own = {name: one for name, one in self._targets[topic].items() if _heard(one)}
             tf = self._tf if topic == "filtered" and self._tf and _heard(self._tf) else None
             if not (everyone or own or tf):
                 continue
@@ -86,7 +102,7 @@ class Outputs:
                 tf.publish(new(TF, transforms=transforms))
 
     def publish_views(self, now: Callable[[], int]) -> None:
-        """The markers, trajectories and conflicts, those that are due."""
+        """The topics that show the present at their own pace, those that are due."""
         for index, (publisher, build) in enumerate(self._views):
             if (start := time.monotonic()) >= self._due[index] and _heard(publisher):
                 work = time.thread_time()

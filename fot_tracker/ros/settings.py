@@ -53,7 +53,7 @@ def read(node: Any, sources: Sequence[Source]) -> Parameters:
         if not assigns:
             raise InputError(f"{flag} {argument} must have the form KEY:=VALUE")
         whose, _, key = key.rpartition(":")
-        if whose in ("", node.get_name()):
+        if whose == node.get_name() or not (whose or files.is_foreign(key)):
             given |= files.setting(key, text)
     simulated = Spec(False, "").accept(_SIM_TIME, given.pop(_SIM_TIME, False))
     node.set_parameters([Parameter(_SIM_TIME, value=simulated)])

@@ -18,8 +18,8 @@ from fot_tracker.stamps import SECOND
 
 
 def advertise(probe: Probe, scene: Scene) -> None:
-    for source in scene.sources:
-        probe.advertise(source.topic, source.type_name)
+    for topic, type_name in {source.topic: source.type_name for source in scene.sources}.items():
+        probe.advertise(topic, type_name)
 
 
 def play(probe: Probe, scene: Scene, start: int, seconds: float) -> Iterator[tuple[int, str, Any]]:

@@ -55,6 +55,14 @@ class Clocks:
         self._recent.clear()
 
 
+def offset_advice(sensor: str, ahead: float, time_offset: float) -> str:
+    """`ahead` is in seconds, with the sensor's present `time_offset` applied."""
+    return (
+        f"its stamps are {abs(ahead):.2f} s {'ahead' if ahead > 0 else 'behind'}; "
+        f"if its clock is off, set sensors.{sensor}.time_offset to {time_offset - ahead:.2f}"
+    )
+
+
 def _keeps_pace(recent: deque[tuple[int, int]]) -> bool:
     """Whether stamps run as fast as arrivals. In a bag played faster, delays say nothing."""
     steps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(recent)]

@@ -9,24 +9,44 @@ from typing import Any
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.errors import InputError
+from fot_tracker.errors import InputError, require
 from fot_tracker.measurements import (
     BEARING,
     ELEVATION,
     QUANTITIES,
     RANGE,
     RANGE_RATE,
+    VX,
+    VZ,
     Measurements,
     X,
 )
-from fot_tracker.parameters.sensor import METRES, Sensor
+from fot_tracker.parameters.sensor import METRES, METRES_A_SECOND, Sensor
 from fot_tracker.sensors import fields
-from fot_tracker.sensors.formats import CLOUD, FORMATS, HEADER, Format, cloud_paths
+from fot_tracker.sensors.formats import (
+    CLOUD,
+    CONVERSIONS,
+    FORMATS,
+    HEADER,
+    ODOMETRY,
+    SCAN,
+    TWIST,
+    Format,
+    NoDetection,
+    cloud_paths,
+)
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.lenses import Lens
+from fot_tracker.sensors.nmea import Sentences, measurements_of
 from fot_tracker.sensors.placement import angles_of
+from fot_tracker.sensors.poses import rotation_of
 
-_MEASURED = {*QUANTITIES, "direction", "latitude"}
-_PAIRS = (("x", "y"), ("y", "x"), ("latitude", "longitude"), ("longitude", "latitude"))
+_LOCATING = {*QUANTITIES[:VX], "direction", "latitude", "pixel", "sentence"}
+_PAIRS = (("x", "y"), ("latitude", "longitude"), ("vx", "vy"), ("speed", "course"))
+_SCAN_SIZE = 1.0
+"""A person, a robot or a pallet."""
+_MOST_RETURNS = 1_000_000
+"""Of a message that is segmented."""
 _MATRICES = {
     36: [[0, 1, 2], [6, 7, 8], [12, 13, 14]],
     9: [[0, 1, 2], [3, 4, 5], [6, 7, 8]],
@@ -36,42 +56,55 @@ _MATRICES = {
 """Where the covariance of x, y and z lies in an array of each length."""
 
 
-class NoDetection(Exception):
-    """A message that is dropped whole."""
-
-    def __init__(self, reason: str, count: int = 1, cause: str = "") -> None:
-        self.reason, self.count, self.cause = reason, count, cause
-
-
 class Decoder:
     """Reads by the type's entry in `FORMATS`, with the sensor's own `fields` on top."""
 
     def __init__(self, name: str, sensor: Sensor, type_name: str, frame: LocalFrame) -> None:
-        self._name, self._sensor, self._frame = name, sensor, frame
+        self._name, self._sensor, self._frame, self._type = name, sensor, frame, type_name
         self.format = FORMATS.get(type_name, Format({}))
         self._blank = Measurements.of(stamp=0, sensor=name, target=sensor.target)
         self._cloud = type_name == CLOUD
         self._given = sensor.paths
-        self.paths = self._with_given(HEADER | dict(self.format.paths))
+        self._twist = sensor.use_twist and type_name == ODOMETRY
+        self.paths = self._with_given(
+            {**HEADER, **self.format.paths, **(TWIST if self._twist else {})}
+        )
         self._getters = {key: fields.getter(path) for key, path in self.paths.items()}
-        self._optional = {"stamp", "frame", "range_variance"} - self._given.keys()
+        self._optional = {"stamp", "frame", "range_variance", "target"} - self._given.keys()
         if not self._cloud:
             self._check(type_name)
-        self.geodetic = "latitude" in self.paths
+        self.geodetic = not {"latitude", "sentence"}.isdisjoint(self.paths)
+        self.locates = self._cloud or not _LOCATING.isdisjoint(self.paths)
+        """False if it gives only a velocity."""
+        self.in_world = self.geodetic or (not self.locates and "course" in self.paths)
+        """Whether its detections need no pose."""
+        self.max_size = sensor.max_size or _SCAN_SIZE * (type_name == SCAN)
+        self.lens: Lens | None = None
+        self._sentences = Sentences()
         self._length = length = METRES[sensor.length_unit]
-        angle = math.radians(1) if sensor.angle_unit == "deg" else 1.0
+        self._speed = METRES_A_SECOND[sensor.speed_unit]
+        self._angle = angle = math.radians(1) if sensor.angle_unit == "deg" else 1.0
         turn = angle if sensor.bearing_convention == "ccw" else -angle
-        self._scales = np.array([*[length] * 4, turn, angle, sensor.range_rate_scale, 1, 1, 1])
+        rates = sensor.range_rate_scale, *[self._speed] * 3
+        self._scales = np.array([*[length] * 4, turn, angle, *rates])
 
     def header(self, message: Any) -> tuple[int | None, str]:
         """The stamp, if the type has one, and the frame."""
         time, frame = self._read("stamp", message), self._read("frame", message)
+        frame = frame or (self.lens and self.lens.frame)
         return None if time is None else fields.stamp_of(time), fields.frame_of(frame or "")
 
     def detections(self, message: Any, stamp: int) -> Measurements:
         """In metres and radians; geodetic ones are in the world frame already."""
-        if fault := self.format.fault(message):
-            raise NoDetection(fault)
+        self.format.check(message)
+        if "sentence" in self.paths:
+            report = self._sentences.read(self._read("sentence", message))
+            if not report:
+                return Measurements.join([])
+            target = self._sensor.target or report.mmsi or self._name
+            return measurements_of(
+                [report], [report.stamp or stamp], [self._name], [target], self._frame
+            )
         columns = self._columns(message)
         count = max(map(len, columns.values()), default=0) * all(map(len, columns.values()))
         self._limit(count)
@@ -96,9 +129,12 @@ class Decoder:
             if "range_variance" in columns:
                 variance = np.array(columns["range_variance"], float)
                 rows.range_variance[:] = variance * self._length**2
-            if "covariance" in columns:
+            if "covariance" in columns and self.format.declares(message):
                 rows.covariance[:] = _matrices(columns["covariance"]) * self._length**2
             self._fill(rows.values, columns)
+        if self._twist:  # It is in the body's frame.
+            turn = rotation_of(*fields.quaternion_of(message.pose.pose.orientation))
+            rows.values[:, VX:] = rows.values[:, VX:] @ turn.T
         return rows
 
     def try_paths(self, blank: Any) -> None:
@@ -114,11 +150,19 @@ class Decoder:
 
     def _check(self, type_name: str) -> None:
         prefix = f"sensors.{self._name}.fields"
-        if not _MEASURED & self.paths.keys():
-            raise InputError(
-                f"{prefix} must say what {type_name} measures, as in {prefix}.range: distance"
+        if not {*_LOCATING, "vx", "vy", "speed", "course"} & self.paths.keys():
+            advice = CONVERSIONS.get(type_name) or (
+                f"if it holds a position, range, bearing or velocity, say where in {prefix}; "
+                "or else convert it to a PointStamped or a PoseArray"
             )
-        for key, partner in _PAIRS:
+            raise InputError(
+                f"sensors.{self._name}: {type_name} cannot be tracked as it is: {advice}"
+            )
+        if "pixel" in self.paths and not self._sensor.camera_info_topic:
+            raise InputError(f"sensors.{self._name}.camera_info_topic is needed for pixels")
+        if "sentence" in self.paths:
+            require("pynmea2", "pyais")
+        for key, partner in (*_PAIRS, *(pair[::-1] for pair in _PAIRS)):
             if key in self.paths and partner not in self.paths:
                 raise InputError(f"{prefix}.{key} needs {prefix}.{partner}")
 
@@ -135,6 +179,8 @@ class Decoder:
         """Sequences, each with one entry for every detection or with one for all."""
         if self._cloud:
             return self._cloud_columns(message)
+        if self._type == SCAN:
+            return _scan_columns(message)
         columns = {}
         for key, path in self.paths.items():
             if key not in HEADER and (value := self._read(key, message)) is not None:
@@ -153,8 +199,11 @@ class Decoder:
         return {key: found.get(path, ()) for key, path in paths.items()}
 
     def _limit(self, count: int) -> None:
-        if count > self._sensor.max_detections:
+        if self.max_size and count > _MOST_RETURNS:
+            raise NoDetection("too_large", 1, f"{count} returns are more than {_MOST_RETURNS}")
+        if not self.max_size and count > self._sensor.max_detections:
             cause = f"{count} detections are more than sensors.{self._name}.max_detections"
+            cause += "; for raw returns, set its max_size" * self._cloud
             raise NoDetection("too_large", count, cause)
 
     def _fill(self, values: Floats, columns: Mapping[str, Any]) -> None:
@@ -173,10 +222,30 @@ class Decoder:
             vectors = _vectors(columns["direction"])
             vectors[~(np.isfinite(vectors).all(axis=1) & vectors.any(axis=1))] = np.nan
             values[:, BEARING:RANGE_RATE] = angles_of(vectors)
+        if "pixel" in columns:
+            if not self.lens:
+                cause = f"{self._sensor.camera_info_topic} has given no usable CameraInfo"
+                raise NoDetection("no_camera_info", len(values), cause)
+            pixels = np.array([fields.pixel_of(pixel) for pixel in columns["pixel"]], float)
+            values[:, BEARING:RANGE_RATE] = angles_of(self.lens.directions(pixels))
         if self.geodetic:
             altitude = np.array(columns.get("altitude", np.nan), float) * self._length
             latitude, longitude = columns["latitude"], columns["longitude"]
             values[:, X:RANGE] = self._frame.to_world(latitude, longitude, altitude)
+        if "course" in columns:
+            speed, course = (np.array(columns[key], float) for key in ("speed", "course"))
+            places = values[:, X:RANGE] if self.geodetic else np.zeros((len(values), 3))
+            course = np.where(np.abs(course * self._angle) < math.tau, course * self._angle, np.nan)
+            values[:, VX:VZ] = self._frame.velocities(speed * self._speed, course, places)
+
+
+def _scan_columns(scan: Any) -> dict[str, Any]:
+    """REP 117: a beam beyond the limits has no return."""
+    ranges = np.asarray(scan.ranges, float)
+    with np.errstate(invalid="ignore"):
+        (beams,) = np.nonzero((ranges > scan.range_min) & (ranges < (scan.range_max or np.inf)))
+    angles = scan.angle_min + scan.angle_increment * beams
+    return {"x": ranges[beams] * np.cos(angles), "y": ranges[beams] * np.sin(angles)}
 
 
 def _vectors(column: Any) -> Floats:

@@ -13,6 +13,7 @@ from fot_tracker.stamps import SECOND, to_stamps
 Getter = Callable[[Any], Any]
 UNREADABLE = (AttributeError, LookupError, TypeError, ValueError, OverflowError)
 """What reading raises when a message does not hold what its paths promise."""
+quaternion_of = attrgetter("x", "y", "z", "w")
 _POINT_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 
 
@@ -75,6 +76,12 @@ def name_of(value: Any) -> str:
 
 def vector_of(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
+
+
+def pixel_of(centre: Any) -> tuple[float, float]:
+    """From a point, or from a pose that holds one."""
+    point = getattr(centre, "position", centre)
+    return point.x, point.y
 
 
 def frame_of(name: str) -> str:

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
 
+KNOT = 1852 / 3600
+
 
 class LocalFrame:
     """An azimuthal equidistant map: east, north and up near the origin.
@@ -48,12 +50,20 @@ class LocalFrame:
 
     def convergence(self, position: Floats) -> float:
         """The yaw of true east at one position, which leaves the x axis away from the origin."""
+        return float(self._convergences(position[None])[0])
+
+    def velocities(self, speed: ArrayLike, course: ArrayLike, positions: Floats) -> Floats:
+        """(n, 2), from courses in radians clockwise from true north at (n, 3) positions."""
+        yaw = math.pi / 2 - np.asarray(course) + self._convergences(np.nan_to_num(positions))
+        return np.column_stack([speed * np.cos(yaw), speed * np.sin(yaw)])
+
+    def _convergences(self, positions: Floats) -> Floats:
         if not self.origin:
-            return 0.0
-        azimuth = math.degrees(math.atan2(position[0], position[1]))
-        distance = math.hypot(position[0], position[1])
-        _, _, back = _ellipsoid().fwd(self.origin[1], self.origin[0], azimuth, distance)
-        return math.remainder(math.radians(back + 180 - azimuth), math.tau)
+            return np.zeros(len(positions))
+        east, north = positions.T[:2]
+        azimuth = np.degrees(np.arctan2(east, north))
+        _, _, back = self._from_origin(_ellipsoid().fwd, azimuth, np.hypot(east, north))
+        return np.radians((back - azimuth) % 360 - 180)
 
     def _from_origin(self, solve: Any, first: Floats, second: Floats) -> Floats:
         # Lists, because pyproj takes an array of one element for a scalar.

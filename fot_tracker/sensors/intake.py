@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import logging
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from fot_tracker.errors import InputError
-from fot_tracker.measurements import Measurements
+from fot_tracker.measurements import VX, Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.parameters.sensor import Sensor
-from fot_tracker.sensors.clocks import Clocks
-from fot_tracker.sensors.decoder import Decoder, NoDetection
+from fot_tracker.sensors.clocks import Clocks, offset_advice
+from fot_tracker.sensors.decoder import Decoder
 from fot_tracker.sensors.fields import UNREADABLE
-from fot_tracker.sensors.formats import FIX, TF, full_type
+from fot_tracker.sensors.formats import FIX, SCAN, TF, NoDetection, full_type
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.lenses import Lens
 from fot_tracker.sensors.platforms import Platform, add_transforms
 from fot_tracker.sensors.poses import NoPose, Tree
 from fot_tracker.stamps import LATEST, SECOND
@@ -40,6 +42,9 @@ class _Source:
     sensor: Sensor
     platform: Platform
     decoder: Decoder | None = None
+    lens: Lens | None = None
+    """A CameraInfo may come before the type of the camera's own topic is known."""
+    segment: Callable[[Measurements], Measurements] | None = None
     waiting: deque[tuple[int, Measurements, str]] = field(default_factory=deque)
     """Each message's arrival, detections and frame, until its pose is known."""
 
@@ -65,8 +70,8 @@ class Intake:
         self._types: dict[str, str] = {}
         self._readers: dict[str, list[_Source]] = {}
         for source in self._sources:
-            for key in ("", "pose_", "heading_"):
-                self._expect(source, key)
+            for role, (topic, type_name) in source.sensor.topics.items():
+                self._expect(source, role, topic, type_name)
         for topic, type_name in self._types.copy().items():
             if type_name:
                 self.declare(topic, type_name)
@@ -87,6 +92,10 @@ class Intake:
             source.platform.check(f"sensors.{source.name}", topic, type_name)
             if topic == source.sensor.topic:
                 source.decoder = Decoder(source.name, source.sensor, type_name, self.frame)
+                if size := source.decoder.max_size:
+                    from fot_tracker.sensors.segments import Segmenter  # SciPy is slow to import.
+
+                    source.segment = Segmenter(size, raw=type_name == SCAN).targets
                 if blank is not None:
                     source.decoder.try_paths(blank)
         self._types[topic] = type_name
@@ -102,6 +111,8 @@ class Intake:
             try:
                 if topic in (source.sensor.pose_topic, source.sensor.heading_topic):
                     source.platform.receive(topic, message, arrival, type_name)
+                if topic == source.sensor.camera_info_topic:
+                    self._read_lens(source, message)
                 if topic == source.sensor.topic:
                     self._decode(source, message, arrival)
             except NoDetection as fault:
@@ -134,13 +145,10 @@ class Intake:
             while source.waiting:
                 self._drop(source, "no_pose", len(source.waiting.pop()[1]))
 
-    def _expect(self, source: _Source, key: str) -> None:
-        topic, type_name = (getattr(source.sensor, key + part) for part in ("topic", "type"))
-        if not topic:
-            return
+    def _expect(self, source: _Source, role: str, topic: str, type_name: str) -> None:
         type_name, known = full_type(type_name), self._types.get(topic)
         if type_name and known and type_name != known:
-            raise InputError(f"sensors.{source.name}.{key}type: {topic} is also given as {known}")
+            raise InputError(f"sensors.{source.name}.{role}type: {topic} is also given as {known}")
         self._types[topic] = known or type_name
         readers = self._readers.setdefault(topic, [])
         if not readers or readers[-1] is not source:
@@ -157,25 +165,36 @@ class Intake:
         if self.parameters.partition.count > 1:
             raise InputError("world.origin is needed, so that all partitions share one frame")
         for source in self._sources:
-            known = source.decoder and self._types.get(source.sensor.pose_topic) != ""
+            known = source.decoder and source.decoder.locates
+            known = known and self._types.get(source.sensor.pose_topic) != ""
             if known and source.name not in geodetic:
                 raise InputError(
                     f"world.origin is needed, because sensors.{geodetic[0]} is geodetic "
                     f"and sensors.{source.name} is not"
                 )
 
+    def _read_lens(self, source: _Source, info: Any) -> None:
+        try:
+            source.lens = Lens(info, source.sensor.rectified)
+        except ValueError as error:
+            self._note(
+                source, "unusable_camera_info", f"{source.sensor.camera_info_topic}: {error}"
+            )
+
     def _decode(self, source: _Source, message: Any, arrival: int) -> None:
         assert source.decoder
+        source.decoder.lens = source.lens
         stamp, frame = source.decoder.header(message)
         if stamp == 0 and arrival:
             cause = f"{source.sensor.topic} has stamps of 0"
             if source.sensor.zero_stamps == "drop":
                 raise NoDetection("zero_stamp", cause=cause)
             self._note(source, "zero_stamp", f"{cause}, so arrival time is used")
+        local = source.decoder.detections(message, stamp or arrival)
+        stamp = int(local.stamp[0]) if len(local) else stamp or arrival  # A sentence has its own.
         if stamp != LATEST:
             shift = round(self.parameters.sensors[source.name].time_offset * SECOND)
-            stamp = min((stamp or arrival) + shift, LATEST)
-        local = source.decoder.detections(message, stamp)
+            local.stamp[:] = stamp = min(stamp + shift, LATEST)
         if stamp != LATEST:
             self._check_clock(source, self.clocks.offset(source.name, stamp, arrival), len(local))
         if len(local):
@@ -184,31 +203,41 @@ class Intake:
     def _check_clock(self, source: _Source, ahead: int, count: int) -> None:
         """Stamps that run ahead would make all other data too old, so they are dropped."""
         if ahead:
-            mended = self.parameters.sensors[source.name].time_offset - ahead / SECOND
-            cause = (
-                f"its stamps are {abs(ahead) / SECOND:.2f} s {'ahead' if ahead > 0 else 'behind'}; "
-                f"if its clock is off, set sensors.{source.name}.time_offset to {mended:.2f}"
-            )
+            given = self.parameters.sensors[source.name].time_offset
+            cause = offset_advice(source.name, ahead / SECOND, given)
             if ahead > 0:
                 raise NoDetection("clock_ahead", count, cause)
             self._note(source, "clock_behind", cause)
 
     def _release(self, source: _Source, now: int) -> list[Measurements]:
-        assert source.decoder
         placed = []
         while source.waiting:
             arrival, rows, frame = source.waiting[0]
             try:
-                if not source.decoder.geodetic:
-                    rows = source.platform.place(rows, frame, source.decoder.format.from_sensor)
-                placed.append(rows)
+                if len(world := self._place(source, rows, frame)):
+                    placed.append(world)
+            except NoDetection as fault:
+                self._drop(source, fault.reason, fault.count, fault.cause)
             except NoPose as fault:
                 patient = now - arrival <= source.sensor.pose_wait * SECOND
                 if fault.pending and patient and len(source.waiting) <= _MOST_WAITING:
                     break
-                self._drop(source, "no_pose", len(rows), str(fault))
+                self._drop(source, "no_pose", 1 if source.segment else len(rows), str(fault))
             source.waiting.popleft()
         return placed
+
+    def _place(self, source: _Source, local: Measurements, frame: str) -> Measurements:
+        decoder, world = source.decoder, local
+        assert decoder
+        if not decoder.in_world:
+            optical = "pixel" in decoder.paths
+            world = source.platform.place(local, frame, decoder.format.from_sensor, optical)
+            if "course" in decoder.paths:
+                world.values[:, VX:] = local.values[:, VX:]
+        if source.segment and len(world := source.segment(world)) > source.sensor.max_detections:
+            cause = f"{len(world)} targets are more than sensors.{source.name}.max_detections"
+            raise NoDetection("too_large", len(world), cause)
+        return world
 
     def _drop(self, source: _Source, reason: str, count: int, cause: str = "") -> None:
         self._ledger.drop(source.name, reason, count)

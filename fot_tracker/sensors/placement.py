@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Measurements, X, Z
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE, VX, Measurements, X, Z
 
 
 def place(local: Measurements, position: Floats, rotation: Floats | None = None) -> Measurements:
@@ -22,9 +22,11 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
     if rotation is not None:
         with np.errstate(all="ignore"):  # The tracker counts what is not finite.
             _turn_points(rotation, points)
+            _turn_points(rotation, values[:, VX:])
             _turn_angles(rotation, values[:, BEARING : ELEVATION + 1])
             origin = _turn(rotation, origin)
-            covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
+            if covariance.any():
+                covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
     points += position
     return replace(local, values=values, covariance=covariance, sensor_position=origin + position)
 
@@ -58,6 +60,8 @@ def _turn(rotation: Floats, vectors: Floats) -> Floats:
 
 def _turn_points(rotation: Floats, points: Floats) -> None:
     unmeasured, infinite = np.isnan(points), np.isinf(points)
+    if unmeasured.all():
+        return
     points[unmeasured[:, Z], Z] = 0.0
     points[:] = _turn(rotation, points)
     points[unmeasured], points[infinite] = np.nan, np.inf

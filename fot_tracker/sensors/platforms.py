@@ -14,17 +14,17 @@ import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.errors import InputError
-from fot_tracker.measurements import ELEVATION, RANGE, RANGE_RATE, Measurements
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, VX, Measurements
 from fot_tracker.parameters.sections import World
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.sensors import fields
-from fot_tracker.sensors.formats import FIX, FORMATS, POSES
+from fot_tracker.sensors.formats import FIX, FORMATS, POSES, NoDetection
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.lenses import OPTICAL_TO_BODY
 from fot_tracker.sensors.placement import place, yaw_rotation
 from fot_tracker.sensors.poses import IDENTITY, LEVEL, NoPose, Pose, Timeline, Tree
 from fot_tracker.stamps import SECOND
 
-_quaternion_of = attrgetter("x", "y", "z", "w")
 _BASELINE = SECOND // 10
 """A sensor's velocity is its motion over this time."""
 _HIGH = 20.0
@@ -34,11 +34,13 @@ _log = logging.getLogger(__name__)
 def add_transforms(tree: Tree, message: Any, static: bool) -> None:
     for entry in message.transforms:
         child, parent = map(fields.frame_of, (entry.child_frame_id, entry.header.frame_id))
-        tree.link(child, parent, static).add(
-            fields.stamp_of(entry.header.stamp),
-            fields.vector_of(entry.transform.translation),
-            _quaternion_of(entry.transform.rotation),
-        )
+        if child != parent:
+            tree.link(child, parent, static).add(
+                fields.stamp_of(entry.header.stamp),
+                fields.vector_of(entry.transform.translation),
+                fields.quaternion_of(entry.transform.rotation),
+                parent,
+            )
 
 
 class Platform:
@@ -73,12 +75,14 @@ class Platform:
         header = getattr(message, "header", None)
         stamp = (fields.stamp_of(header.stamp) if header else 0) or arrival
         position, quaternion = POSES.get(type_name, ("", ""))
-        rotation = _quaternion_of(attrgetter(quaternion)(message)) if quaternion else LEVEL
+        rotation = fields.quaternion_of(attrgetter(quaternion)(message)) if quaternion else LEVEL
+        if getattr(message, "orientation_covariance", [0])[0] == -1:  # An Imu that has none.
+            rotation = (0.0, 0.0, 0.0, 0.0)
         if topic == self._sensor.pose_topic and type_name == FIX:
             self._add_fix(stamp, message)
         elif topic == self._sensor.pose_topic:
-            self._poses.parent = fields.frame_of(message.header.frame_id)
-            self._poses.add(stamp, fields.vector_of(attrgetter(position)(message)), rotation)
+            point, parent = fields.vector_of(attrgetter(position)(message)), message.header.frame_id
+            self._poses.add(stamp, point, rotation, fields.frame_of(parent))
         if topic == self._sensor.heading_topic:
             if path := self._sensor.heading_field:
                 half = math.radians(90 - fields.getter(path)(message)) / 2
@@ -89,17 +93,29 @@ class Platform:
         self._poses.clear()
         self._headings.clear()
 
-    def place(self, local: Measurements, frame: str, from_sensor: bool) -> Measurements:
-        """One message's detections in the world frame, or NoPose."""
+    def place(
+        self, local: Measurements, frame: str, from_sensor: bool, optical: bool = False
+    ) -> Measurements:
+        """One message's detections in the world frame, or NoPose.
+
+        They are always ahead, left and up, also if their frame in tf is an `optical` one.
+        """
         stamp = int(local.stamp[0])
-        pose = self._pose(frame, stamp)
+        pose = self._pose(frame, stamp, optical)
         missing = np.asarray(np.isnan(local.values).all(axis=0)).tolist()
-        unplaced = all(missing[RANGE:])
+        unplaced = all(missing[RANGE:VX])
         if pose is IDENTITY and unplaced:
             return local
         rotation = None if pose.rotation is IDENTITY.rotation else pose.rotation
         if self._sensor.bearing_convention == "compass":
             rotation = yaw_rotation(self._geodesy.convergence(pose.position))
+        undirected = all(missing[:RANGE] + missing[BEARING:RANGE_RATE] + missing[VX:])
+        if undirected and np.isnan(local.sensor_position).all():
+            rotation = None
+        if math.isnan(pose.position[0] + (0.0 if rotation is None else rotation.sum())):
+            source = self._sensor.heading_topic or self._sensor.pose_topic or "tf"
+            how = "its quaternion is zero, or its orientation_covariance begins with -1"
+            raise NoPose(f"{source} gives no orientation: {how}", False)
         world = place(local, pose.position, rotation)
         if self._flat and not missing[ELEVATION]:
             world.values[np.abs(world.values[:, ELEVATION]) < 1e-12, ELEVATION] = np.nan
@@ -110,7 +126,8 @@ class Platform:
         return world
 
     def _add_fix(self, stamp: int, fix: Any) -> None:
-        if not FORMATS[FIX].fault(fix):
+        with suppress(NoDetection):
+            FORMATS[FIX].check(fix)
             x, y, z = self._geodesy.to_world(fix.latitude, fix.longitude, fix.altitude)[0].tolist()
             if self._plane is not None and abs(z - self._plane) > _HIGH:
                 self._warn(
@@ -119,19 +136,20 @@ class Platform:
                 )
             self._poses.add(stamp, (x, y, 0.0 if math.isnan(z) else z), LEVEL)
 
-    def _pose(self, frame: str, stamp: int) -> Pose:
+    def _pose(self, frame: str, stamp: int, optical: bool = False) -> Pose:
         if self._fixed:
             pose = self._fixed
         elif self._sensor.pose_topic:
             pose = self._poses.at(stamp)
-            if self._poses.parent not in ("", self._world):
-                pose = self._tree.pose(self._poses.parent, self._world, stamp).then(pose)
+            if (parent := self._poses.parent(stamp)) not in ("", self._world):
+                pose = self._tree.pose(parent, self._world, stamp).then(pose)
             if self._sensor.heading_topic:
                 north = yaw_rotation(self._geodesy.convergence(pose.position))
                 pose = Pose(pose.position, north @ self._headings.at(stamp).rotation)
         else:
             frame = frame or fields.frame_of(self._sensor.frame) or self._world
             pose = self._tree.pose(frame, self._world, stamp)
+            pose = Pose(pose.position, pose.rotation @ OPTICAL_TO_BODY.T) if optical else pose
         return pose.then(self._mount) if self._mount else pose
 
     def _add_velocity(self, world: Measurements, frame: str, pose: Pose) -> None:

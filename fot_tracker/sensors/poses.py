@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,13 +25,21 @@ class Pose(NamedTuple):
     rotation: Floats
 
     def then(self, child: Pose) -> Pose:
-        return Pose(self.position + self.rotation @ child.position, self.rotation @ child.rotation)
+        """A child at the origin needs no rotation for its place."""
+        offset = self.rotation @ child.position if child.position.any() else 0.0
+        return Pose(self.position + offset, self.rotation @ child.rotation)
 
     def inverse(self) -> Pose:
         return Pose(-self.rotation.T @ self.position, self.rotation.T)
 
 
 IDENTITY = Pose(np.zeros(3), np.eye(3))
+
+
+class _Sample(NamedTuple):
+    numbers: tuple[float, ...]
+    """The position, and then the quaternion."""
+    parent: str
 
 
 class NoPose(Exception):
@@ -43,20 +51,22 @@ class NoPose(Exception):
 
 
 class Timeline:
-    """One frame's recent poses in its parent, interpolated as tf does it."""
+    """One frame's recent poses, each in its own parent, interpolated as tf does it."""
 
-    def __init__(self, name: str, parent: str = "", static: bool = False) -> None:
-        self.name, self.parent, self.static = name, parent, static
+    def __init__(self, name: str, static: bool = False) -> None:
+        self.name, self.static = name, static
         self._stamps: list[int] = []
-        self._samples: list[tuple[float, ...]] = []
-        self._stale: list[tuple[int, tuple[float, ...]]] = []
+        self._samples: list[_Sample] = []
+        self._stale: list[tuple[int, _Sample]] = []
 
-    def add(self, stamp: int, position: Sequence[float], quaternion: Sequence[float]) -> None:
-        """A pose that is not finite is ignored; a quaternion of zeros is level."""
+    def add(
+        self, stamp: int, position: Sequence[float], quaternion: Sequence[float], parent: str = ""
+    ) -> None:
+        """A pose that is not finite is ignored. A quaternion of zeros gives a rotation of NaN."""
         if not all(map(math.isfinite, (*position, *quaternion))):
             return
-        norm = math.hypot(*quaternion)
-        sample = (*position, *([part / norm for part in quaternion] if norm else LEVEL))
+        norm = math.hypot(*quaternion) or math.nan
+        sample = _Sample((*position, *[part / norm for part in quaternion]), parent)
         if self.static:
             self._stamps, self._samples = [stamp], [sample]
             return
@@ -73,19 +83,26 @@ class Timeline:
     def clear(self) -> None:
         self._stamps, self._samples, self._stale = [], [], []
 
+    def parent(self, stamp: int) -> str:
+        """That of the last pose up to a stamp, or else of the first; empty if there is none."""
+        before = max(bisect_right(self._stamps, stamp) - 1, 0)
+        return self._samples[before].parent if self._samples else ""
+
     def at(self, stamp: int) -> Pose:
         after = 0 if self.static else bisect_left(self._stamps, stamp)
         if after == len(self._stamps):
             raise NoPose(f"{self.name} has no pose as late as the data's stamp")
-        sample = self._samples[after]
+        numbers, parent = self._samples[after]
         if not self.static and self._stamps[after] != stamp:
             if not after:
                 raise NoPose(f"{self.name} has no pose as early as the data's stamp", False)
-            start, end = self._stamps[after - 1 : after + 1]
-            sample = _between(self._samples[after - 1], sample, (stamp - start) / (end - start))
-        return Pose(np.array(sample[:3]), _matrix(*sample[3:]))
+            (start, end), before = self._stamps[after - 1 : after + 1], self._samples[after - 1]
+            share = (stamp - start) / (end - start)
+            same = before.parent == parent
+            numbers = _between(before.numbers, numbers, share) if same else before.numbers
+        return Pose(np.array(numbers[:3]), rotation_of(*numbers[3:]))
 
-    def _insert(self, stamp: int, sample: tuple[float, ...]) -> None:
+    def _insert(self, stamp: int, sample: _Sample) -> None:
         if len(self._stamps) >= _MOST_SAMPLES:
             del self._stamps[: _MOST_SAMPLES // 4], self._samples[: _MOST_SAMPLES // 4]
         index = bisect_left(self._stamps, stamp)
@@ -102,11 +119,11 @@ class Tree:
     def link(self, child: str, parent: str, static: bool) -> Timeline:
         """The timeline to add a transform to. The frame that moved longest ago may make room."""
         link = self._links.pop(child, None)
-        if link is None or (link.parent, link.static) != (parent, static):
-            link = Timeline(f"tf from {parent} to {child}", parent, static)
+        if link is None or link.static != static:
+            link = Timeline("", static)
         if len(self._links) >= _MOST_FRAMES:
             del self._links[min(self._links, key=lambda name: self._links[name].static)]
-        self._links[child] = link
+        self._links[child], link.name = link, f"tf from {parent} to {child}"
         return link
 
     def clear_moving(self) -> None:
@@ -116,7 +133,7 @@ class Tree:
         """Only the links up to the two frames' common ancestor need to cover the stamp."""
         if frame == within:
             return IDENTITY
-        ours, theirs = self._ancestry(frame), self._ancestry(within)
+        ours, theirs = self._ancestry(frame, stamp), self._ancestry(within, stamp)
         common = next((name for name in ours if name in theirs), None)
         if common is None:
             raise NoPose(f"tf does not connect {frame} to {within}")
@@ -125,10 +142,10 @@ class Tree:
             return pose
         return self._descend(theirs[: theirs.index(common)], stamp).inverse().then(pose)
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def _ancestry(self, frame: str, stamp: int) -> list[str]:
         names = [frame]
-        while (link := self._links.get(names[-1])) and link.parent not in names:
-            names.append(link.parent)
+        while (link := self._links.get(names[-1])) and (parent := link.parent(stamp)) not in names:
+            names.append(parent)
         return names
 
     def _descend(self, frames: list[str], stamp: int) -> Pose:
@@ -150,7 +167,10 @@ def _between(start: Sequence[float], end: Sequence[float], share: float) -> tupl
     return (*position, *(first * a + second * b for a, b in zip(start[3:], end[3:], strict=True)))
 
 
-def _matrix(x: float, y: float, z: float, w: float) -> Floats:
+def rotation_of(x: float, y: float, z: float, w: float) -> Floats:
+    """Of a unit quaternion. One of zeros gives NaN."""
+    if not (x or y or z or w):
+        return np.full((3, 3), np.nan)
     return np.array(
         [
             [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fot_tracker.errors import InputError
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.simulation import sources
-from fot_tracker.simulation.scene import Scene, figure_eight, racetrack
+from fot_tracker.simulation.scene import Scene, delayed, figure_eight, racetrack
 
 
 def _default() -> Scene:
@@ -71,7 +71,21 @@ def _harbour() -> Scene:
     )
 
 
-SCENARIOS = {"default": _default, "uwb": _uwb, "bearings": _bearings, "harbour": _harbour}
+def _channel() -> Scene:
+    frame, lap = LocalFrame((63.4389, 10.3991)), racetrack(0, 0, 8, 70, 12)
+    boats = {f"boat_{n + 1}": delayed(lap, 4.5 * n) for n in range(6)}
+    fixes = [sources.gnss("fleet/fix", 0.2, way, 0.3, frame, name) for name, way in boats.items()]
+    story = "six boats in a channel, whose forecasts learn to take its bends."
+    return Scene(story, "channel.yaml", boats, fixes)
+
+
+SCENARIOS = {
+    "default": _default,
+    "uwb": _uwb,
+    "bearings": _bearings,
+    "harbour": _harbour,
+    "channel": _channel,
+}
 
 
 def scenario_named(name: str) -> Scene:

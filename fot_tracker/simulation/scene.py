@@ -89,5 +89,9 @@ def figure_eight(centre: complex, size: float, period: float) -> Route:
     return lambda t: centre + size * complex(math.sin(rate * t), 0.4 * math.sin(2 * rate * t))
 
 
+def delayed(route: Route, seconds: float) -> Route:
+    return lambda time: route(time - seconds)
+
+
 def heading(route: Route, time: float) -> float:
     return cmath.phase(route(time + 1e-3) - route(time - 1e-3))

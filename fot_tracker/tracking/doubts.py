@@ -1,5 +1,5 @@
 # cython: language_level=3
-"""What a fit's own covariance leaves out: slow errors, unknown noise, a mirror image, and a jump."""
+"""What a fit's own covariance leaves out: slow errors, unknown noise, a mirror image, a jump."""
 
 from __future__ import annotations
 

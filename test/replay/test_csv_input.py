@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from fot_tracker.replay.tables import table
+from fot_tracker.replay.tables import header, rows
 
 EXACT = {"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}
 CLEAN = "time,target,x,y\n" + "".join(
@@ -91,7 +91,7 @@ def test_bearings_in_any_convention(replay, header, option, value):
         ("time,x,X,y\n1,2,3,4\n", "'x' and 'X' could both be x"),
         ("time,x (yd),y\n1,2,3\n", "the unit 'yd'"),
         (CLEAN.encode("cp1252"), "--encoding"),
-        (dated("01/02/2023 {}:13:{}"), "line 2: time is '01/02/2023"),
+        (dated("01/02/2023 {}:13:{}"), "--unit time=dmy"),
         ("time,x,y\n1700000000000,1,2\n", "--unit time=ms"),
         ("time,range,bearing\n1,5,270\n", "--unit bearing=deg"),
         ('time,x,y\n1,"1,200",2\n', "decimals or thousands"),
@@ -130,6 +130,6 @@ def test_stamps_pass_through_to_the_nanosecond(replay):
 @pytest.mark.parametrize("form", ["another column", "quotes", "titles and empty rows"])
 def test_the_size_of_a_block_does_not_matter(replay, monkeypatch, form):
     whole = replay(FORMS[form]).text()
-    monkeypatch.setattr(table, "_HEAD_LINES", 5)
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", 17)
+    monkeypatch.setattr(header, "HEAD_LINES", 5)
+    monkeypatch.setattr(rows, "_BLOCK_CHARACTERS", 17)
     assert replay(FORMS[form]).text() == whole

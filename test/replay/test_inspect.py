@@ -95,7 +95,8 @@ def test_a_bag_with_nothing_to_track_is_still_listed(recorder, command):
     }
 
 
-def test_what_is_no_bag_is_refused(command, tmp_path):
+def test_a_file_with_nothing_to_track_is_called_so_and_a_missing_one_is_refused(command, tmp_path):
     (tmp_path / "notes.txt").write_text("no bag")
-    command("inspect", tmp_path / "notes.txt").refused("notes.txt is not a bag")
+    outcome = command("inspect", tmp_path / "notes.txt")
+    assert outcome.status == 0 and "cannot be tracked as it is" in outcome.printed
     command("inspect", tmp_path / "absent").refused("absent")

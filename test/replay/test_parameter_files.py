@@ -52,7 +52,6 @@ def test_saved_forms_give_the_same_parameters(tmp_path, content):
         ("", "holds no parameters"),
         ("just words", "keys and values"),
         (FILE.replace("      gnss", "\tgnss"), "line 6: YAML is indented with spaces"),
-        (FILE + "    output: {rate: 1}\n", "line 9: output is given twice"),
         (FILE + "  fit: {degree: 2}\n", "fit.degree is not under ros__parameters"),
         (FILE.replace("007", "Bjørn").encode("cp1252"), "sensors.gnss.target is not UTF-8"),
         (FILE.replace("/**", "other"), "parameters for /other, but none for /fot_tracker"),

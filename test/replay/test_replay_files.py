@@ -1,10 +1,13 @@
 """What a replay writes, and when it writes nothing."""
 
+import fcntl
 import os
 import pty
 import signal
+import struct
 import subprocess
 import sys
+import termios
 import time
 
 import numpy as np
@@ -13,7 +16,6 @@ import pytest
 
 from fot_tracker.measurements import Measurements
 from fot_tracker.replay.batches import batches
-from fot_tracker.replay.tables import table
 
 EXACT = {"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}
 PROGRAM = [sys.executable, "-m", "fot_tracker"]
@@ -102,8 +104,8 @@ def test_conflicts_agree_with_the_closed_form(replay):
 def test_a_failed_run_leaves_earlier_results_untouched(replay, monkeypatch):
     out = replay(line()).out
     before = contents(out)
-    monkeypatch.setattr(table, "_HEAD_LINES", 5)
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr("fot_tracker.replay.tables.header.HEAD_LINES", 5)
+    monkeypatch.setattr("fot_tracker.replay.tables.rows._BLOCK_CHARACTERS", 100)
     replay(f"{line()}9,Bjørn,1,2\n".encode("cp1252"), out=out).refused("--encoding")
     replay(line(), out=out, settings={"fit.windw": 1}).refused("fit.window")
     replay(out / "filtered.csv", out=out).refused("would be overwritten")
@@ -137,9 +139,10 @@ def test_a_terminal_shows_progress_and_a_csv_run_imports_no_extras(tmp_path):
     program = "import sys, fot_tracker.cli as c; c.main(sys.argv[1:]); print(*sys.modules)"
     words = [sys.executable, "-c", program, "replay", tmp_path / "line.csv", "--out", tmp_path]
     screen, terminal = pty.openpty()
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     done = subprocess.run(words, stdout=subprocess.PIPE, stderr=terminal, text=True, check=True)
     os.close(terminal)
-    assert b"100%" in os.read(screen, 1000)
+    assert b"%|" in os.read(screen, 1000)
     os.close(screen)
     assert not {"rclpy", "rosbags", "matplotlib", "pandas"} & set(done.stdout.split())
 

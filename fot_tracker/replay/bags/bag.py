@@ -12,11 +12,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
-import zstandard
 from rosbags import rosbag1, rosbag2
 
 from fot_tracker.errors import InputError
-from fot_tracker.replay.bags import salvage
+from fot_tracker.replay.bags import salvage, zstd
 from fot_tracker.replay.bags.records import Link, Record, Wanted
 from fot_tracker.replay.bags.signatures import BAG_NAME, ZSTD, is_bag, storage_of
 
@@ -135,8 +134,8 @@ def _plain_copy(file: Path, scratch: Path) -> Path:
     copy = scratch / "part"
     with file.open("rb") as source:
         if source.peek(4).startswith(ZSTD):
-            with copy.open("wb") as target, suppress(zstandard.ZstdError):
-                zstandard.ZstdDecompressor().copy_stream(source, target)
+            with copy.open("wb") as target:
+                zstd.unpack_file(source, target)
         elif _journals(file):
             shutil.copyfile(file, copy)
         else:

@@ -36,6 +36,9 @@ class BagRecording:
     def progress(self) -> float:
         return self._bag.progress
 
+    def reading(self) -> str:
+        return ""
+
     def measurements(self) -> Iterator[Measurements]:
         types = self._intake.topics()
         topics = {absolute(topic): topic for topic in types}

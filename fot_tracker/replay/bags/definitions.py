@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import zstandard
 from rosbags.typesys import (
     Stores,
     TypesysError,
@@ -18,6 +17,7 @@ from rosbags.typesys import (
 )
 
 from fot_tracker.errors import InputError
+from fot_tracker.replay.bags import zstd
 from fot_tracker.replay.bags.layouts import LAYOUTS
 from fot_tracker.replay.bags.records import Link, Record
 from fot_tracker.replay.bags.signatures import ZSTD
@@ -126,5 +126,5 @@ def _parse(definition: str, name: str) -> dict[str, Any]:
 def _unpacked(record: Record) -> bytes:
     """rosbag2 can compress each message on its own. CDR never starts as zstd does."""
     if record.link.encoding == "cdr" and record.data[:4] == ZSTD:
-        return zstandard.ZstdDecompressor().decompressobj().decompress(record.data)
+        return zstd.unpack(record.data)
     return record.data

@@ -28,6 +28,17 @@ _FIELDS = {
         "geometry_msgs/PoseWithCovariance pose",
     ],
     "vision_msgs/msg/ObjectHypothesis": ["string class_id", "float64 score"],
+    "vision_msgs/msg/Detection2DArray": [_HEADER, "Detection2D[] detections"],
+    "vision_msgs/msg/Detection2D": [
+        _HEADER,
+        "ObjectHypothesisWithPose[] results",
+        "BoundingBox2D bbox",
+        "string id",
+    ],
+    "vision_msgs/msg/BoundingBox2D": ["Pose2D center", "float64 size_x", "float64 size_y"],
+    "vision_msgs/msg/Pose2D": ["Point2D position", "float64 theta"],
+    "vision_msgs/msg/Point2D": ["float64 x", "float64 y"],
+    "nmea_msgs/msg/Sentence": [_HEADER, "string sentence"],
 }
 LAYOUTS = {name: "\n".join(fields) for name, fields in _FIELDS.items()}
 """As .msg text, by type."""

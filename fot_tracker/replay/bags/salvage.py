@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 import lz4.frame
-import zstandard
 
+from fot_tracker.replay.bags import zstd
 from fot_tracker.replay.bags.records import Link, Record, Wanted
 from fot_tracker.sensors.formats import full_type
 from fot_tracker.stamps import SECOND
@@ -135,7 +135,7 @@ def _unpacked(file: BinaryIO, size: int, compression: str) -> bytes:
     """As much of a chunk as is there."""
     data = file.read(min(size, _LARGEST_RECORD))
     if compression == "zstd":
-        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+        data = zstd.unpack(data)
     elif compression == "lz4":
         data = lz4.frame.LZ4FrameDecompressor().decompress(data)
     elif compression == "bz2":

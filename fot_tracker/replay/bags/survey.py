@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -14,7 +15,7 @@ from fot_tracker.replay.bags.definitions import Decoder
 from fot_tracker.replay.bags.records import Record
 from fot_tracker.replay.progress import with_progress
 from fot_tracker.sensors.fields import UNREADABLE, frame_of, stamp_of
-from fot_tracker.sensors.formats import CLOUD, FORMATS
+from fot_tracker.sensors.formats import CLOUD, FORMATS, NoDetection
 from fot_tracker.sensors.intake import TF_TOPICS
 from fot_tracker.stamps import SECOND
 
@@ -95,6 +96,9 @@ class Survey:
         topic.frames[frame_of(message.header.frame_id)] = None
         if (stamp := stamp_of(message.header.stamp)) and len(topic.offsets) < _MOST_OFFSETS:
             topic.offsets.append((stamp - arrival) / SECOND)
-        topic.detects |= topic.type in FORMATS and not FORMATS[topic.type].fault(message)
+        if topic.type in FORMATS:
+            with suppress(NoDetection):
+                FORMATS[topic.type].check(message)
+                topic.detects = True
         if topic.type == CLOUD:
             topic.points = max(topic.points, message.width * message.height)

@@ -1,8 +1,8 @@
-"""Errors and residuals over time."""
+"""Errors, residuals and corrections over time."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fot_tracker.arrays import Floats
+from fot_tracker.estimates import SensorStatus
 from fot_tracker.replay.report.drawing import ALARM, COLOURS, FAINT, INK, label, panels
 from fot_tracker.replay.report.misfits import Misfit, unit_of
 from fot_tracker.replay.scores import Errors, Matching, rms
@@ -58,6 +59,29 @@ def residual_chart(misfits: Sequence[Misfit], start: int) -> Figure:
     figure, grid = panels(len(misfits), min(len(misfits), 3 + (len(misfits) % 4 == 0)), 1.9)
     for axes, misfit in zip(grid, misfits, strict=True):
         _draw_residuals(axes, misfit, start)
+    return figure
+
+
+def calibration_chart(
+    corrections: Sequence[tuple[int, Mapping[str, SensorStatus]]], kinds: Sequence[str], start: int
+) -> Figure:
+    """A panel for each kind of fault, and a line for each sensor."""
+    figure, grid = panels(len(kinds), min(len(kinds), 3), 2.6)
+    times = (np.array([stamp for stamp, _ in corrections]) - start) / SECOND
+    names, lines = sorted(corrections[-1][1])[: len(COLOURS)], {}
+    for axes, kind in zip(grid, kinds, strict=True):
+        factor, unit = unit_of(kind)
+        for name, colour in zip(names, COLOURS, strict=False):
+            own = [sensors.get(name, SensorStatus()) for _, sensors in corrections]
+            value = factor * np.array([one.bias.get(kind, np.nan) for one in own])
+            doubt = 2 * factor * np.array([one.bias_deviation.get(kind, np.nan) for one in own])
+            (lines[f" {label(name)}"],) = axes.step(times, value, where="post", color=colour)
+            band = value - doubt, value + doubt
+            axes.fill_between(times, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+        axes.set(title=f"{kind.replace('_', ' ')} ({unit.strip()})", xlabel=_TIME)
+    figure.legend(
+        list(lines.values()), list(lines), ncol=5, loc="lower left", bbox_to_anchor=(0.03, 1)
+    )
     return figure
 
 

@@ -15,6 +15,7 @@ from fot_tracker.replay.summary import in_words
 from fot_tracker.stamps import SECOND
 
 _FEWEST_READINGS = 30
+_MOST_LONE = 3
 _NEGLIGIBLE = 1e-4
 """In metres or radians. Noise-free data leaves offsets of less."""
 _SENSES = {"range": ("long", "short"), "bearing": ("to the left", "to the right")}
@@ -49,6 +50,11 @@ def findings(
         yield "fit.learn_bias, or a sensor's mean_error, can take such errors out."
     yield from _silences(history)
     yield from _of_scores(scores)
+    for name in [name for name, status in sensors.items() if status.lone][:_MOST_LONE]:
+        yield (
+            f"No other sensor checks {name}, so the ellipses leave out any error of it that lasts. "
+            f"Set sensors.{name}.noise to its whole error, and they include that."
+        )
 
 
 def _of_sensor(name: str, status: SensorStatus, history: History) -> Iterator[str]:
@@ -58,6 +64,7 @@ def _of_sensor(name: str, status: SensorStatus, history: History) -> Iterator[st
         yield f"{share:.0%} of the data from {name} was not used: {in_words(status.dropped)}."
     elif not status.used:
         yield f"{name} gave no data."
+    yield from (f"{text[0].upper()}{text[1:]}." for text in status.advice.values())
     if status.notes:
         yield f"{name} has faults that were worked around: {in_words(status.notes)}."
     clear = {k: v for k, v in status.bias.items() if abs(v) > 2 * status.bias_deviation.get(k, 0.0)}

@@ -12,7 +12,11 @@ from fot_tracker.measurements import BEARING, ELEVATION, QUANTITIES
 from fot_tracker.replay.history import History
 from fot_tracker.replay.paths import Paths, groups
 
-_ANGLES = (QUANTITIES[BEARING], QUANTITIES[ELEVATION])
+_ANGLES = (QUANTITIES[BEARING], QUANTITIES[ELEVATION], "bearing_offset")
+_UNITS = dict.fromkeys(("range_rate", "vx", "vy", "vz"), " m/s") | {
+    "stamp": " s",
+    "time_offset": " s",
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ def unit_of(quantity: str) -> tuple[float, str]:
     """The factor and the unit that a quantity is shown in."""
     if quantity in _ANGLES:
         return 180 / math.pi, "°"
-    return 1.0, {"range_rate": " m/s", "stamp": " s"}.get(quantity, " m")
+    if quantity == "range_scale":
+        return 100.0, "%"
+    return 1.0, _UNITS.get(quantity, " m")
 
 
 def amount(value: float, quantity: str) -> str:

@@ -40,7 +40,7 @@ def write_report(
     true = misfits.from_truth(history, scores.truth) if scores.truth else []
     checked = {misfit.sensor for misfit in true}
     evidence = true + [misfit for misfit in residuals if misfit.sensor not in checked]
-    found = list(findings(history, scores, sensors, evidence, damaged))
+    found = list(dict.fromkeys(findings(history, scores, sensors, evidence, damaged)))
     maps = Maps(history, scores.truth)
     with drawing.style():
         parts = [
@@ -52,6 +52,7 @@ def write_report(
             *_errors(history, scores),
             *_conflicts(history),
             *_sensors(history, sensors, residuals),
+            *_calibration(history, sensors),
             *_settings(history.parameters),
         ]
     path.write_bytes(document(title, parts).encode(errors="replace"))
@@ -169,12 +170,12 @@ def _sensors(
             f"{status.used:,}",
             in_words(status.dropped) or "none",
             ", ".join(f"{key} {amount(value, key)}" for key, value in status.noise.items()),
-            ", ".join(_bias(key, value) for key, value in status.bias.items()),
+            _corrections(status),
             "" if status.clutter is None else f"{status.clutter:.3g}",
         )
         for name, status in list(sensors.items())[:_MOST_ROWS]
     ]
-    yield table(("Sensor", "Used", "Dropped", "Noise", "Bias", "Clutter a scan"), rows)
+    yield table(("Sensor", "Used", "Dropped", "Noise", "Corrections", "Clutter a scan"), rows)
     if shown := residuals[:_MOST_PANELS]:
         yield picture(charts.residual_chart(shown, history.start), "Residuals over time")
         rest = f" {len(residuals) - len(shown)} more are not drawn." * (len(residuals) > len(shown))
@@ -185,9 +186,22 @@ def _sensors(
         )
 
 
-def _bias(key: str, value: float) -> str:
-    size = f"{value:.1%}" if key == "range_scale" else amount(value, key.partition("_")[0])
-    return f"{key.replace('_', ' ')} {size}"
+def _corrections(status: SensorStatus) -> str:
+    said = []
+    for kind, value in status.bias.items():
+        deviation = status.bias_deviation.get(kind)
+        doubt = f" ± {amount(deviation, kind)}" if deviation else ""
+        said += [f"{kind.replace('_', ' ')} {amount(value, kind)}{doubt}"] if value else []
+    return ", ".join(said)
+
+
+def _calibration(history: History, sensors: Mapping[str, SensorStatus]) -> Iterator[str]:
+    kinds = dict.fromkeys(k for s in sensors.values() for k, d in s.bias_deviation.items() if d)
+    if kinds and history.corrections:
+        yield tag("h2", "Calibration")
+        chart = charts.calibration_chart(history.corrections, list(kinds), history.start)
+        yield picture(chart, "Corrections over time")
+        yield tag("p", "Each correction with two deviations. calibration.yaml holds the last.")
 
 
 def _settings(parameters: Parameters) -> Iterator[str]:

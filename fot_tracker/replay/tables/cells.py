@@ -6,7 +6,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -14,15 +13,14 @@ import numpy as np
 
 from fot_tracker.arrays import Floats, Ints, Names
 from fot_tracker.errors import InputError
+from fot_tracker.replay.tables.dates import stamp_of_date
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.text import is_garbled
 
 _NOT_MEASURED = {"", "-", "na", "n/a", "#n/a", "null", "none"}
-_DATE = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?"
-    r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
+_PAIR = re.compile(r"[(\[]?\s*(\S+?)\s*[,; ]\s*(\S+?)\s*[)\]]?")
+_DAY_NUMBER_OF_1970 = 25569
+"""In a spreadsheet."""
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
@@ -54,10 +52,16 @@ class Cells:
         self.unreadable: dict[int, str] = {}
         """The first bad cell of each such row."""
 
-    def stamps(self, cells: Sequence[str], scale: float) -> Ints:
-        """Nanoseconds, exactly, from ISO dates or from numbers in units of `scale` seconds."""
-        unit = round(scale * SECOND)
-        return self._each(cells, lambda cell: self._stamp(cell, unit), LATEST, np.int64)
+    def stamps(self, cells: Sequence[str], scale: float, unit: str) -> Ints:
+        """Nanoseconds, exactly, from dates or from numbers in units of `scale` seconds."""
+        step = round(scale * SECOND)
+        zero = _DAY_NUMBER_OF_1970 * step if unit == "days" else 0
+        return self._each(cells, lambda cell: self._stamp(cell, step, zero, unit), LATEST, np.int64)
+
+    def pairs(self, cells: Sequence[str]) -> tuple[Floats, Floats]:
+        """Two numbers in each cell, with decimal points."""
+        both = self._each(cells, _pair, (math.nan, math.nan), float)
+        return both[:, 0], both[:, 1]
 
     def numbers(self, cells: Sequence[str]) -> Floats:
         """NaN is not measured."""
@@ -88,16 +92,15 @@ class Cells:
                 self.unreadable.setdefault(row, cell)
         return np.array(list(map(values.__getitem__, cells)), kind)
 
-    def _stamp(self, cell: str, unit: int) -> int:
+    def _stamp(self, cell: str, unit: int, zero: int, order: str) -> int:
         whole, _, fraction = cell.partition(self._mark)
         if (digits := whole + fraction).isdecimal():
-            stamp = int(digits) * unit // 10 ** len(fraction)
-        elif date := _DATE.fullmatch(cell.strip()):
-            stamp = _stamp_of_date(date)
+            stamp = int(digits) * unit // 10 ** len(fraction) - zero
+        elif (date := stamp_of_date(cell, order)) is not None:
+            stamp = date
         else:
-            stamp = (
-                int(exact) if abs(exact := Decimal(self._plain(cell)) * unit) < LATEST else LATEST
-            )
+            exact = Decimal(self._plain(cell)) * unit - zero
+            stamp = int(exact) if abs(exact) < LATEST else LATEST
         return stamp if abs(stamp) < LATEST else LATEST
 
     def _number(self, cell: str) -> float:
@@ -120,6 +123,14 @@ def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip()
 
 
+def _pair(cell: str) -> tuple[float, float]:
+    if _tidy(cell).lower() in _NOT_MEASURED:
+        return math.nan, math.nan
+    if not (found := _PAIR.fullmatch(_tidy(cell))):
+        raise ValueError(cell)
+    return float(found[1]), float(found[2])
+
+
 def _name(cell: str) -> str:
     if is_garbled(cell):
         raw = cell.encode(errors="surrogateescape")
@@ -128,12 +139,3 @@ def _name(cell: str) -> str:
             "save the file as UTF-8, or name its code page, as in --encoding cp1252"
         )
     return unicodedata.normalize("NFC", cell.replace("\0", "").strip())
-
-
-def _stamp_of_date(date: re.Match[str]) -> int:
-    """A date without a zone is in UTC."""
-    *parts, fraction, sign, hours, minutes = date.groups("0")
-    year, month, day, hour, minute, second = map(int, parts)
-    zone = timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1)
-    since = datetime(year, month, day, hour, minute, second) - zone - datetime(1970, 1, 1)
-    return since // timedelta(seconds=1) * SECOND + int(fraction[:9].ljust(9, "0"))

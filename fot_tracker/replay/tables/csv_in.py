@@ -1,9 +1,8 @@
-"""A CSV file as a recording: its rows become measurements in the world frame."""
+"""A table as a recording: its rows become measurements in the world frame."""
 
 from __future__ import annotations
 
 import logging
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -12,11 +11,17 @@ import numpy as np
 
 from fot_tracker.arrays import Flags, Floats, Ints, Names
 from fot_tracker.errors import InputError
-from fot_tracker.measurements import BEARING, QUANTITIES, RANGE, RANGE_RATE, Measurements, X
+from fot_tracker.measurements import BEARING, QUANTITIES, RANGE, RANGE_RATE, VX, VZ, Measurements, X
+from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import groups
+from fot_tracker.replay.tables.description import in_a_line
+from fot_tracker.replay.tables.meanings import RELATIVE
+from fot_tracker.replay.tables.ordering import in_time_order
+from fot_tracker.replay.tables.plausibility import Spellings, check_units, clock_offset
 from fot_tracker.replay.tables.table import Block, Table
-from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.clocks import offset_advice
+from fot_tracker.sensors.geodesy import KNOT, LocalFrame
 from fot_tracker.sensors.placement import place, yaw_rotation
 from fot_tracker.sensors.platforms import Platform
 from fot_tracker.sensors.poses import Tree
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from fot_tracker.sensors.intake import Ledger
 
 _UNNAMED_SENSOR = "sensor"
-_MOST_SPELLINGS = 10_000
+_NO_SPEED = 102.3 * KNOT
 _BACKWARD = 10
 """Steps back in time, for each one forward, that show a file to be in reverse order."""
 _log = logging.getLogger(__name__)
@@ -42,50 +47,83 @@ class CsvRecording:
         self.frame = LocalFrame(job.parameters.world.origin)
         self.damaged: list[str] = []
         self._job, self._ledger = job, ledger
-        self._table = Table(job.source, job.columns, job.units, job.encoding, self._unreadable)
+        self._table = Table(job, self._unreadable)
         self._geodetic = self._cartesian = False
-        self._spellings: dict[str, list[str]] = {}
+        self._spellings = Spellings()
+        self._read = self._passed = 0
+        """Rows that have been read, and that have been passed on."""
         self._motions: dict[str, tuple[Ints, Floats, Floats]] = {}
         """Each sensor's newest stamp, position and velocity, as arrays of one row."""
 
     @property
     def progress(self) -> float:
-        return self._table.progress
+        return self._table.progress * self._passed / max(self._read, 1)
+
+    def reading(self) -> str:
+        return in_a_line(self._table)
 
     def measurements(self) -> Iterator[Measurements]:
-        for number, block in enumerate(self._table.blocks()):
+        sensors = self._job.parameters.sensors
+        naming = {name for name, sensor in sensors.items() if sensor.target}
+        naming |= {""} if _UNNAMED_SENSOR in naming else set()
+        for block in in_time_order(self._blocks(), naming):
             rows = _as_measured(block)
-            if number == 0:
-                self._check_order(rows.stamp)
-            self._check_spelling(rows.target)
+            self._spellings.check(rows.target)
             posed = _place_by_row(rows, block)
             self._apply_declarations(rows, posed)
-            if "sensor_x" not in block:
-                self._place_at_origin(rows)
             if "bearing" in block and self._table.columns["bearing"].unit == "compass":
                 rows.values[:, BEARING] = block["bearing"]
+            self._leave_out_unplaced(rows, block)
+            if "sensor_x" not in block:
+                self._place_at_origin(rows)
             if "latitude" in block:
                 self._add_fixes(rows, block)
+            if "sog" in block:
+                self._add_courses(rows, block)
             if "range_rate" in block and "sensor_x" in block:
                 self._add_velocities(rows)
+            if not self._passed:
+                check_units(rows, self._table.columns)
+                self._check_clocks(rows)
+            self._passed += len(rows)
             yield rows
 
     def _unreadable(self, sensor: str) -> None:
         self._ledger.drop(sensor or _UNNAMED_SENSOR, "unreadable")
 
-    def _check_order(self, stamps: Ints) -> None:
-        steps = np.diff(stamps[stamps != LATEST])
-        if (steps < 0).sum() >= _BACKWARD * max((steps > 0).sum(), 1):
-            raise InputError(f"{self._job.source}: the newest rows come first; sort them by time")
+    def _blocks(self) -> Iterator[Block]:
+        for block in self._table.blocks():
+            steps = np.diff(block["time"][block["time"] != LATEST])
+            if not self._read and (steps < 0).sum() >= _BACKWARD * max((steps > 0).sum(), 1):
+                raise InputError(
+                    f"{self._job.source}: the newest rows come first; sort them by time"
+                )
+            self._read += len(block["time"])
+            yield block
 
-    def _check_spelling(self, targets: Names) -> None:
-        for name in dict.fromkeys(targets.tolist()):
-            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-            spellings = self._spellings.get(plain, [])
-            if name not in spellings and len(self._spellings) < _MOST_SPELLINGS:
-                self._spellings[plain] = [*spellings, name]
-                if len(spellings) == 1:
-                    _log.warning("%r and %r are taken for two targets", *spellings, name)
+    def _check_clocks(self, rows: Measurements) -> None:
+        name, ahead = clock_offset(rows)
+        if name:
+            declared = self._job.parameters.sensors.get(name, Sensor())
+            self._ledger.note(name, "clock_ahead" if ahead > 0 else "clock_behind")
+            _log.warning("%s: %s", name, offset_advice(name, ahead, declared.time_offset))
+
+    def _leave_out_unplaced(self, rows: Measurements, block: Block) -> None:
+        """Beside a whole position, a range or an angle counts only if its sensor has a place."""
+        whole = np.isfinite(block.get("latitude", np.nan)) | np.isfinite(rows.values[:, X])
+        unplaced = whole & np.isnan(rows.sensor_position[:, 0])
+        unused = [QUANTITIES.index(name) for name in RELATIVE if name not in self._job.columns]
+        hit = np.flatnonzero(unplaced & ~np.isnan(rows.values[:, unused]).all(axis=1))
+        rows.values[np.ix_(hit, np.array(unused, int))] = np.nan
+        for name, own in groups(rows.sensor[hit]):
+            self._ledger.note(name, "ranges_or_angles_with_no_place", len(own))
+
+    def _add_courses(self, rows: Measurements, block: Block) -> None:
+        speed, course = block["sog"], block["cog"]
+        known = (speed >= 0) & ~np.isclose(speed, _NO_SPEED)
+        known &= (speed == 0) | ((course >= 0) & (course < 2 * np.pi - 1e-9))
+        velocities = self.frame.velocities(speed, np.nan_to_num(course), rows.values[:, X:RANGE])
+        rows.values[known, VX:VZ] = velocities[known]
 
     def _apply_declarations(self, rows: Measurements, posed: Flags) -> None:
         declared = self._job.parameters.sensors
@@ -99,7 +137,7 @@ class CsvRecording:
                     _overwrite(rows, free, platform.place(rows[free], "", True))
 
     def _place_at_origin(self, rows: Measurements) -> None:
-        relative = ~np.isnan(rows.values[:, RANGE:]).all(axis=1)
+        relative = ~np.isnan(rows.values[:, RANGE:VX]).all(axis=1)
         lost = np.flatnonzero(relative & np.isnan(rows.sensor_position[:, 0]))
         rows.sensor_position[lost] = 0.0
         for name, own in groups(rows.sensor[lost]):
@@ -108,7 +146,7 @@ class CsvRecording:
     def _add_fixes(self, rows: Measurements, block: Block) -> None:
         fixes = ~np.isnan(block["latitude"]) | ~np.isnan(block["longitude"])
         self._geodetic |= bool(fixes.any())
-        self._cartesian |= not np.isnan(rows.values[~fixes]).all()
+        self._cartesian |= not np.isnan(rows.values[~fixes, :VX]).all()
         if self._geodetic and not self._job.parameters.world.origin:
             if self._cartesian:
                 raise InputError(

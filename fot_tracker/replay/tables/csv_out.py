@@ -52,7 +52,7 @@ class StatesFile:
         if self._geodetic:
             latitude, longitude, _ = self._frame.to_geodetic(states.position)
             cells += [digits.fixed(latitude, 11), digits.fixed(longitude, 11)]
-        return digits.lines(cells, list(map(_text_cell, states.target.tolist())), len(states))
+        return digits.lines(cells, list(map(text_cell, states.target.tolist())), len(states))
 
 
 class ConflictsFile:
@@ -72,13 +72,13 @@ class ConflictsFile:
         )
         cells = [digits.seconds(stamps), digits.TEXT, digits.TEXT, digits.seconds(issued)]
         cells += map(digits.fixed, numbers.T)
-        names = [_text_cell(name) for one in conflicts for name in one.targets]
+        names = [text_cell(name) for one in conflicts for name in one.targets]
         self._file.write(digits.lines(cells, names, len(conflicts)))
         self.rows += len(conflicts)
 
 
 @lru_cache(maxsize=1 << 14)
-def _text_cell(name: str) -> bytes:
+def text_cell(name: str) -> bytes:
     """Quoted if need be, and with an apostrophe before what a spreadsheet would run."""
     name = re.sub(r"(^|[;\t\r\n])(?=\s*[-=+@])", r"\1'", name)
     if re.search(r'[,;"\t\r\n]', name):

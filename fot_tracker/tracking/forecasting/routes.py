@@ -206,7 +206,7 @@ class Routes(Storage):
         self._voters = max(self._voters, place + 1)
 
     def _count_votes(self, advice: Advice) -> None:
-        """Weiszfeld's iteration at the last node finds the weights, so one branch of a fork wins."""
+        """Weiszfeld's iteration at the last node sets the weights: one branch of a fork wins."""
         votes, last, total = self._votes, 2 * NODES - 2, 0.0
         advice.vx = advice.vy = 0.0
         for voter in range(self._voters):

@@ -30,7 +30,7 @@ class SensorModel:
         self.notes: dict[str, int] = {}
         self.advice: dict[str, str] = {}
         self.noises: list[SensorNoise | None] = []
-        """For each quantity, without and then with a declared variance. y shares that of x, vy of vx."""
+        """By quantity, without and with a declared variance. y shares that of x, vy of vx."""
         self.coverage: Coverage | None = None
         """Only a sensor that does not name its targets has one."""
         self.calibrated: bool = False

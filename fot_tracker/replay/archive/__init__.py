@@ -1,0 +1,1 @@
+"""`fot-tracker batch`: many replays, as tasks on Dask."""
