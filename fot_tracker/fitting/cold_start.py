@@ -79,6 +79,8 @@ class ColdStart(Storage):
         self._problem.pose(knots, first.stamp, last.since(first.stamp) or 1.0)
         fixes, places = self._fixes(knots)
         self._survey(places)
+        if fixes and fixes[0] is first and fixes[-1] is last and first is not last:
+            self._bound_stride(places)
         if start is not None:
             seed = self._from_known(start)
         elif fixes and (2 * len(fixes) >= min(len(knots), _MOST_FIXES)):
@@ -134,6 +136,22 @@ class ColdStart(Storage):
             problem.firmness[axis] = 1 / (far * far * size * size)
             slow = far == 100.0 and not places
             problem.firmness[axes + axis] = 1 / (size * size) if slow else problem.firmness[axis]
+
+    def _bound_stride(self, places: list[Vector]) -> None:
+        """Between two fixes the line goes no further than they and their noise suggest.
+
+        This settles the velocity where a clock's offset makes their instants almost one.
+        """
+        place: Vector
+        reading: Reading
+        problem, axes, stride = self._problem, self._space.axes, 0.0
+        for place in places:
+            stride = max(stride, place.distance(places[0]))
+        for reading in problem.readings:
+            if reading.quantity <= RANGE:
+                stride = max(stride, sqrt(reading.variance()))
+        for axis in range(min(axes, 2) if stride else 0):
+            problem.firmness[axes + axis] = 1 / (100 * stride * stride)
 
     def _from_known(self, start: Start) -> Seed:
         problem, space, axes = self._problem, self._space, self._space.axes

@@ -45,7 +45,7 @@ class Review:
         if fabs(fit.rescale()) > 1 or weighed or noises.change_since(saved) > 0.4:
             fit.update(fit.first_open())
         self._count += 1
-        disputed = note_dispute(stretch, context.sensors, self._disputes)
+        disputed = note_dispute(stretch, context.sensors, self._disputes, doubts.slow.covariance)
         self._disputes = self._disputes + 1 if disputed else 0
         mirrored = doubts.look_in_mirror(fit, fitter, context, doubts.mirror is None)
         count = count_newest(fit.knots, STRETCH)

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import fabs, hypot, log
+from math import fabs, hypot, log, sqrt
 
 from fot_tracker.fitting.cold_start import Seed
 from fot_tracker.fitting.knot import Knot, count_readings, mean_gap
@@ -165,9 +165,12 @@ class TrackNoises:
         untaught = [noise for noise in heeded if noise.pooled.freedom < 2]
         for noise, series in series_of(knots, 0.0).items() if unheeded or untaught else ():
             variance, freedom = series.estimate()
-            rises = variance > noise.own and (noise in unheeded or noise in untaught)
-            if rises or (variance and noise in unheeded and noise.freedom < 20):
+            young = noise.freedom < 20
+            chance = 0.0 if young else 3 * sqrt(2 / (freedom + 1e-300))  # Of a variance's estimate.
+            if variance > noise.own * (1 + chance) and (noise in unheeded or noise in untaught):
                 noise.adopt(variance, freedom)
+            elif variance and noise in unheeded and young:  # A few readings may agree by chance.
+                noise.adopt((freedom * variance + noise.own) / (freedom + 1), freedom)
 
     def save(self) -> list[tuple[float, float, float, float]]:
         noise: TrackNoise

@@ -8,6 +8,7 @@ from math import sqrt
 from fot_tracker.fitting.knot import Knot
 from fot_tracker.fitting.observations import Detection, Reading
 from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.storage import Doubles
 from fot_tracker.measurements import ELEVATION
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 from fot_tracker.tracking.sensor_model.velocity import Comparison
@@ -49,9 +50,18 @@ class Offset:
         )
         self.variance += share * (variance - self.variance)
 
+    def reach(self, covariance: Doubles) -> None:
+        way = [self.mean.x, self.mean.y, self.mean.z]
+        for i in range(3):
+            for j in range(3):
+                covariance[3 * i + j] += way[i] * way[j] / 2
 
-def note_dispute(knots: list[Knot], sensors: Sensors, before: int) -> bool:
-    """Whether two sensors put a target far apart. If they did so long enough, both are named."""
+
+def note_dispute(knots: list[Knot], sensors: Sensors, before: int, covariance: Doubles) -> bool:
+    """Whether two sensors put a target far apart.
+
+    If they did so long enough, both are named, and the position's covariance reaches to both.
+    """
     knot: Knot
     detection: Detection
     one: Offset
@@ -72,6 +82,8 @@ def note_dispute(knots: list[Knot], sensors: Sensors, before: int) -> bool:
             ):
                 if before >= _LASTING:
                     _name_both(sensors, one.sensor, other.sensor, apart)
+                    one.reach(covariance)
+                    other.reach(covariance)
                 return True
     return False
 

@@ -93,6 +93,13 @@ class Stretch(Storage):
                 for b in range(columns):
                     self.normal[a * columns + b] -= entry * self.effect[i * columns + b]
 
+    def widen(self, covariance: Doubles, column: int, variance: float) -> None:
+        """Add to a position's covariance what an error of this variance does to it."""
+        for i in range(self.axes):
+            moved = variance * self.effect[i * self.columns + column]
+            for j in range(self.axes):
+                covariance[3 * i + j] += moved * self.effect[j * self.columns + column]
+
 
 class SlowErrors(Storage):
     """The errors of one target's sensors that last from reading to reading."""
@@ -136,13 +143,7 @@ class SlowErrors(Storage):
         self._share(heard)
         for column in range(stretch.columns):
             noise = heard[column // 2]
-            for i in range(stretch.axes):
-                for j in range(stretch.axes):
-                    product = (
-                        stretch.effect[i * stretch.columns + column]
-                        * stretch.effect[j * stretch.columns + column]
-                    )
-                    self.covariance[3 * i + j] += max(noise.slow, noise.declared_slow()) * product
+            stretch.widen(self.covariance, column, max(noise.slow, noise.declared_slow()))
 
     def follow(self, newest: Knot) -> None:
         """A lone sensor's slow error shows nowhere, and is what its declared noise leaves over."""
