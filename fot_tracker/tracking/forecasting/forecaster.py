@@ -21,7 +21,8 @@ _CHI_SQUARED_95 = 5.991
 _RECENT = 0.3
 """The share of the horizon over which the recent velocity is a mean."""
 _POINTS = 6.0
-"""That a moving target adds to the routes in one horizon, and that it asks them at."""
+_QUESTIONS = 12.0
+"""That a moving target adds to the routes in one horizon, and that it asks them."""
 _AT_REST = 0.8
 """The chance of rest from which a point is no start for a route."""
 _HINDSIGHT = 3.0
@@ -59,6 +60,7 @@ class Forecaster(Storage):
         self._routes: Routes | None = None
         self._trail: Trail = Trail()
         self._laid: int = -LATEST
+        self._asked: int = -LATEST
         self._advice: Advice = Advice()
 
     def carry_on(self, fit: Spline) -> None:
@@ -99,12 +101,16 @@ class Forecaster(Storage):
         routes, mean, axes = self._context.routes, newest.state.mean, newest.state.axes
         if routes is not self._routes:
             self._routes, self._trail, self._advice.trust = routes, Trail(), 0.0
-        if routes is None or newest.since(self._laid) < routes.horizon / (_POINTS if moves else 1):
+        if routes is None:
             return
-        self._laid, self._advice.trust = newest.stamp, 0.0
         vx, vy = mean[axes] if moves else 0.0, mean[axes + 1] if moves else 0.0
-        routes.lay(self._trail, newest.since(self._fit.born), mean[0], mean[1], vx, vy)
-        if moves:
+        if newest.since(self._laid) >= routes.horizon / (_POINTS if moves else 1):
+            self._laid = newest.stamp
+            routes.lay(self._trail, newest.since(self._fit.born), mean[0], mean[1], vx, vy)
+        if not moves:
+            self._advice.trust = 0.0
+        elif newest.since(self._asked) >= routes.horizon / _QUESTIONS:
+            self._asked = newest.stamp
             routes.ask(mean[0], mean[1], vx, vy, self._advice)
 
     def _steer(self, state: Gaussian, grown: bool, resting: float, steering: Steering) -> None:

@@ -28,6 +28,8 @@ _REACH = 0.5
 """Paths count if they passed within this share of the distance to go."""
 _VELOCITY = 0.5
 """The share of the horizon after which a difference in velocity counts as one in place."""
+_ENOUGH = 0.75
+"""The share of the horizon for which a path must go on. Its last step is carried over the rest."""
 _VOTES = 16
 _MOST_STEPS = 40
 _VOTE = 13
@@ -72,6 +74,8 @@ class Routes(Storage):
         self._votes: Doubles = self.doubles(_VOTES * _VOTE)
         self._voters: int = 0
         self._asked: Doubles = self.doubles(_VY + 1)
+        self._abreast: Doubles = self.doubles(_VY + 1)
+        """The state that is asked about, and where the path at hand passed it."""
 
     def lay(self, trail: Trail, time: float, x: float, y: float, vx: float, vy: float) -> None:
         """Add a point to a path. One with no velocity is only where the path leads."""
@@ -153,12 +157,12 @@ class Routes(Storage):
         asked, votes = self._asked, self._votes
         if row < 0:
             return
-        distance = self._distance(row)
+        before, distance = row, self._distance(row)
         for _ in range(_MOST_STEPS):
             later = self._row(self._points[row, _NEXT])
             if later < 0 or self._distance(later) >= distance:
                 break
-            row, distance = later, self._distance(later)
+            before, row, distance = row, later, self._distance(later)
         reach = _REACH * self.horizon * hypot(asked[_VX], asked[_VY])
         near = 1 - distance / (reach * reach + 1e-300)
         if near <= 0:
@@ -170,7 +174,17 @@ class Routes(Storage):
             if own and -self.horizon < apart < self.horizon:  # One vote for each passage.
                 place = voter
         if place == self._voters or near * near > votes[place * _VOTE + _WEIGHT]:
-            self._vote(place, row, near * near)
+            self._vote(place, before if self._progress(row) < 0 else row, near * near)
+
+    def _progress(self, row: int) -> float:
+        """How far the place that is asked about lies along the step from a point to the next."""
+        later = self._row(self._points[row, _NEXT])
+        along, squared = 0.0, 1e-300
+        for axis in range(_X, _Y + 1 if later >= 0 else 0):
+            step = self._points[later, axis] - self._points[row, axis]
+            along += step * (self._asked[axis] - self._points[row, axis])
+            squared += step * step
+        return along / squared
 
     def _weakest(self) -> int:
         weakest = 0
@@ -180,29 +194,33 @@ class Routes(Storage):
         return weakest
 
     def _vote(self, place: int, row: int, weight: float) -> None:
-        """If the path goes on for a whole horizon."""
-        votes, first, start = self._votes, place * _VOTE, self._points[row, _TIME]
-        earlier, later = row, row
-        while later >= 0 and self._points[later, _TIME] < start + self.horizon:
+        """From between a point and the next, if the path goes on for long enough."""
+        votes, first, abreast = self._votes, place * _VOTE, self._abreast
+        earlier, later = row, self._row(self._points[row, _NEXT])
+        share: float = min(max(self._progress(row), 0.0), 1.0)
+        for column in range(_VY + 1 if later >= 0 else 0):
+            abreast[column] = self._points[row, column]
+            abreast[column] += share * (self._points[later, column] - abreast[column])
+        start = abreast[_TIME]
+        while later >= 0 and self._points[later, _TIME] < start + _ENOUGH * self.horizon:
             later = self._row(self._points[later, _NEXT])
         if later < 0:
             return
-        later = row
+        later = self._row(self._points[row, _NEXT])
         for node in range(NODES):
             seconds = self.horizon * ((node + 1.0) / NODES)
-            while self._points[later, _TIME] < start + seconds:
+            while self._points[later, _TIME] < start + seconds and self._points[later, _NEXT]:
                 earlier, later = later, self._row(self._points[later, _NEXT])
             span = self._points[later, _TIME] - self._points[earlier, _TIME]
             share = (start + seconds - self._points[earlier, _TIME]) / (span + 1e-300)
             for axis in range(2):
                 came = self._points[earlier, _X + axis]
                 came += share * (self._points[later, _X + axis] - came)
-                straight = self._points[row, _X + axis] + seconds * self._points[row, _VX + axis]
+                straight = abreast[_X + axis] + seconds * abreast[_VX + axis]
                 votes[first + _MISS + 2 * node + axis] = came - straight
         votes[first + _WEIGHT], votes[first + _WHEN] = weight, start
         votes[first + _WHOSE] = self._points[row, _PATH]
-        votes[first + _DRIFT] = self._points[row, _VX]
-        votes[first + _DRIFT + 1] = self._points[row, _VY]
+        votes[first + _DRIFT], votes[first + _DRIFT + 1] = abreast[_VX], abreast[_VY]
         self._voters = max(self._voters, place + 1)
 
     def _count_votes(self, advice: Advice) -> None:
