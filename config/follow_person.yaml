@@ -1,7 +1,7 @@
 # A robot that follows a person with a laser scanner and a camera. tf says where both are.
 /**:
   ros__parameters:
-    world: {frame: odom, dimensions: 2}
+    world: {frame: odom}
     output: {lag: 0.3, horizons: [1.0]}
     sensors:
       laser:  # Finds everything of a person's size, and leaves out the walls.

@@ -1,20 +1,43 @@
 """No test may reach another machine over DDS, or hear a robot on this one."""
 
 import importlib.util
+import logging
 import os
+import re
+from pathlib import Path
+
+import pytest
 
 # As Humble always does, check the type of each value that is put into a message.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 # On small matrices, the threads of an old OpenBLAS do little but wait for each other.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-if importlib.util.find_spec("rclpy"):
+NEEDS = {"rosbags": "rosbags|bench", "pymap3d": "pymap3d", "mcap": "mcap", "rclpy": "rclpy"}
+"""Packages that rosdep, or pip, cannot install, and the imports that lead to each."""
+MISSING = [name for name in NEEDS if not importlib.util.find_spec(name)]
+collect_ignore = [
+    str(path)
+    for path in Path(__file__).parent.glob("*/test_*.py")
+    for name in MISSING
+    if re.search(rf"^(from|import) ({NEEDS[name]})\b", path.read_text("utf-8"), re.MULTILINE)
+]
+if "rclpy" in MISSING:
+    collect_ignore += ["sensors", "node", "launch"]
+else:
     from fot_tracker.ros.probe import stay_on_this_machine
 
     stay_on_this_machine()
-else:
-    collect_ignore = ["sensors", "node", "launch"]
 
 
 def pytest_report_header():
-    return None if importlib.util.find_spec("rclpy") else "no rclpy: the ROS tests are left out"
+    return [f"{name} is not installed, so the tests that need it are left out" for name in MISSING]
+
+
+@pytest.fixture(autouse=True)
+def heard_loggers():
+    """Importing `launch` makes all later loggers keep their records from pytest."""
+    for name, logger in list(logging.root.manager.loggerDict.items()):
+        if name.startswith("fot_tracker"):
+            logger.propagate = True
+    logging.setLoggerClass(logging.Logger)

@@ -41,12 +41,14 @@ class Segmenter:
         points = (_upright(points, self._size) if dense else points)[:, :2]
         places = np.empty((0, 2))
         if len(points):
-            places = self._join(*self._surfaces(points, dense, int(scan.stamp[0])))
+            places = self._join(*self._surfaces(points, dense, scan))
         rows = scan[np.zeros(len(places), np.int64)]
         rows.values[:], rows.values[:, X:Z] = np.nan, places
         return replace(rows, covariance=np.zeros_like(rows.covariance))
 
-    def _surfaces(self, points: Floats, dense: bool, stamp: int) -> tuple[Floats, Ints, Floats]:
+    def _surfaces(
+        self, points: Floats, dense: bool, scan: Measurements
+    ) -> tuple[Floats, Ints, Floats]:
         """The middle, the number of returns and the length of each that may be a target's."""
         labels = clumps(points, self._link)
         centres, counts = middles(points, labels), np.bincount(labels)
@@ -54,10 +56,13 @@ class Segmenter:
         np.maximum.at(lengths, labels, 2 * np.hypot(*(points - centres[labels]).T))
         kept = lengths <= self._size
         if dense:
-            known = self._note_walls(points, ~kept[labels], stamp)
+            known = self._note_walls(points, ~kept[labels], int(scan.stamp[0]))
             kept &= (counts >= _FEWEST) & (2 * np.bincount(labels, known) < counts)
             # A wall that is seen at a slant falls into pieces whose returns are far apart.
             kept &= lengths < self._link / 2 * counts
+        if self._raw:
+            ranges = np.hypot(*(points - np.nan_to_num(scan.sensor_position[0, :2])).T)
+            kept &= ~_between_shadows(ranges, labels, self._size)
         return centres[kept], counts[kept], lengths[kept]
 
     def _note_walls(self, points: Floats, walls: Flags, stamp: int) -> Flags:
@@ -93,6 +98,14 @@ def _points(scan: Measurements) -> Floats:
         points[np.isnan(angles[:, 0])] = np.nan
         points[np.isnan(angles[:, 1]), Z] = np.nan
     return points[(np.abs(points[:, :2]) < 1e12).all(axis=1)]
+
+
+def _between_shadows(ranges: Floats, labels: Ints, size: float) -> Flags:
+    """The surfaces of unknown size, such as a wall seen between two legs. Beams are in order."""
+    first = np.unique(labels, return_index=True)[1]
+    last = len(labels) - 1 - np.unique(labels[::-1], return_index=True)[1]
+    beside = np.r_[np.inf, ranges, np.inf]
+    return (beside[first] < ranges[first] - size) & (beside[last + 2] < ranges[last] - size)
 
 
 def _upright(points: Floats, size: float) -> Floats:

@@ -33,7 +33,7 @@ CASES = [
         {"output.lag": 2.0, "output.horizons": [1.0, 2.5], "use_sim_time": False},
     ),
     ("demo", {"scenario": "uwb"}, {"output.lag": 0.3}),
-    ("replay", {"params_file": UWB, "bag": "my bag", "rate": "2"}, {"use_sim_time": True}),
+    ("tracker", {"use_sim_time": "true"}, {"use_sim_time": True}),
 ]
 
 
@@ -64,16 +64,6 @@ class TestRunning(unittest.TestCase):
                 heard = probe.listen("fot_tracker/filtered", ODOMETRY)
                 assert probe.spin(30, until=lambda: len(heard) > 10)
                 assert heard[-1].child_frame_id == "robot"
-
-    def test_the_player_gets_the_bag_and_sends_the_clock(self, name, proc_info):
-        if name != "replay":
-            return
-        proc_info.assertWaitForStartup("ros2", timeout=30)
-        (player,) = (
-            one for one in proc_info.processes() if one.process_details["cmd"][0] == "ros2"
-        )
-        words = player.process_details["cmd"]
-        assert words[:6] == ["ros2", "bag", "play", "my bag", "--rate", "2"] and "--clock" in words
 
 
 @launch_testing.post_shutdown_test()

@@ -10,13 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
 from scipy.spatial.transform import Rotation
 
 from fot_tracker import Measurements, Tracker
 from fot_tracker.display.canvas import MARKERS
 from fot_tracker.display.messages import set_vector
 from fot_tracker.ros import hearing
-from fot_tracker.ros.interfaces import new
+from fot_tracker.ros.inbox import Inbox
+from fot_tracker.ros.interfaces import message_class, new, take_all
 from fot_tracker.ros.outputs import Outputs
 from fot_tracker.sensors.formats import TF
 from fot_tracker.stamps import SECOND
@@ -218,3 +220,51 @@ def test_a_stream_is_computed_only_while_somebody_hears_it(rig):
     rig.listen("client/forecast", "nav_msgs/msg/Odometry")
     rig.spin(20, until=lambda: "forecast" in outputs.wanted())
     assert outputs.wanted() == {"filtered", "forecast"}
+
+
+def test_with_no_message_info_as_on_humble_each_topic_keeps_its_order(rig, monkeypatch):
+    def without_info(subscription):
+        return ((data, {}) for data, _ in take_all(subscription))
+
+    monkeypatch.setattr("fot_tracker.ros.inbox.take_all", without_info)
+    inbox = Inbox(rig.node)
+    for topic in "ab":
+        rig.advertise(topic, POINT)
+        inbox.subscribe(topic, POINT, 100)
+    assert rig.spin(20, lambda: all(p.get_subscription_count() for p in rig.publishers.values()))
+    heard = {"a": [], "b": []}
+    for step in range(200):
+        rig.point("ab"[step % 2], START, step)
+        if step % 20 == 19:
+            rig.spin(0.02)  # The executor has its turn while messages wait.
+            inbox.collect(0.1)
+    while inbox:
+        letter = inbox.pop()
+        heard[letter.feed.topic].append(deserialize_message(letter.data, message_class(POINT)))
+    for first, messages in enumerate(heard.values()):
+        assert [one.point.x for one in messages] == list(range(first, 200, 2))
+
+
+def test_a_launch_file_s_list_and_another_node_s_keys_are_accepted(rig, tmp_path):
+    (file := tmp_path / "shared.yaml").write_text(
+        "/**:\n  ros__parameters:\n    wheel_base: 0.4\n"
+        f"    sensors.a: {{topic: a, type: {POINT}, target: a}}\n"
+        "    output.horizons: !!python/tuple\n    - 1.0\n    - 2.0\n"
+    )
+    rig.advertise("a", POINT)
+    rig.start(file)
+    rig.expect(lambda: rig.node.count_publishers("fot_tracker/forecast_2"))
+
+
+def test_a_sensor_whose_data_reaches_no_track_is_not_ok(rig):
+    rig.advertise("a", "sensor_msgs/msg/Range")
+    rig.start({"sensors": named("a", type="sensor_msgs/msg/Range", position=[0, 0])})
+
+    def told():
+        message = rig.stamped("sensor_msgs/msg/Range", time.time_ns())
+        message.range = 5 + time.monotonic() % 1
+        rig.publishers["a"].publish(message)
+        return "unobservable" in rig.status("sensor a")["text"]
+
+    rig.expect(told)
+    assert not rig.filtered

@@ -6,10 +6,13 @@ import signal
 import numpy as np
 import pytest
 from rcl_interfaces.srv import DescribeParameters, ListParameters
+from rclpy.time import Time
 from std_srvs.srv import Trigger
 
+from fot_tracker import TrajectoryListener
+from fot_tracker.cli import main
 from fot_tracker.display.canvas import MARKERS
-from fot_tracker.display.messages import ODOMETRY, POSE, STATUSES, TRAJECTORIES
+from fot_tracker.display.messages import ODOMETRY, PATH, POSE, STATUSES, TRACKS, TRAJECTORIES
 from fot_tracker.parameters import catalogue
 from fot_tracker.ros import hearing
 from fot_tracker.sensors.fields import stamp_of, vector_of
@@ -134,3 +137,73 @@ def test_ticks_follow_the_clock_and_conflicts_are_published(rig):
     assert set(conflict.targets) == {"own", "other"}
     assert conflict.distance == pytest.approx(6, abs=0.1)
     assert (conflict.stamp - START) / SECOND == pytest.approx(20, abs=0.5)
+
+
+def test_a_planner_gets_a_path_every_horizon_and_a_place_at_any_time(rig):
+    path = rig.listen("fot_tracker/targets/boat/path", PATH)
+    far = rig.listen("fot_tracker/targets/boat/forecast_2", POSE)
+    listener = TrajectoryListener(rig.node)
+    sensors = {"a": {"topic": "a", "target": "boat"}}
+    rig.start_simulated({"output": {"lag": 1, "horizons": [1, 4]}, "sensors": sensors})
+    for step in range(60):  # On a circle of 20 m.
+        rig.tick(last := START + step * STEP)
+        rig.point("a", last, 20 * math.cos(step / 50), 20 * math.sin(step / 50))
+        rig.spin(0.002)
+    rig.reached(last + 4 * SECOND, far)
+    rig.expect(lambda: path[-1].poses and stamp_of(path[-1].poses[0].header.stamp) == last - SECOND)
+    assert path[-1].poses[-1].header == far[-1].header
+    end = vector_of(far[-1].pose.pose.position)
+    assert vector_of(path[-1].poses[-1].pose.position) == pytest.approx(end)
+
+    rig.expect(lambda: listener.can_look_up("boat", last + 4 * SECOND))
+    assert listener.targets() == ["boat"]
+    assert listener.look_up("boat", far[-1].header.stamp).position == pytest.approx(end)
+    for seconds in (-0.87, -0.33):
+        angle = (5.9 + seconds) / 5
+        place, velocity, frame = listener.look_up(
+            "boat", Time(nanoseconds=last + round(seconds * SECOND))
+        )
+        assert place == pytest.approx([20 * math.cos(angle), 20 * math.sin(angle), 0], abs=0.01)
+        assert velocity == pytest.approx([-4 * math.sin(angle), 4 * math.cos(angle), 0], abs=0.05)
+        assert frame == "map"
+    for target, stamp, cause in (("ghost", last, "ghost"), ("boat", last + 5 * SECOND, "1 s past")):
+        with pytest.raises(LookupError, match=cause):
+            listener.look_up(target, stamp)
+
+
+def test_the_tracks_topic_shows_coasting(rig):
+    pytest.importorskip("vision_msgs", reason="vision_msgs is not installed")
+    tracks = rig.listen("fot_tracker/tracks", TRACKS)
+    rig.start_simulated({"sensors": {"a": {"topic": "a", "target": "boat"}}})
+    last = sail(rig, range(20), a=(1, 0))
+
+    def verdict():
+        return [one.results[0].hypothesis for one in tracks[-1].detections if one.id == "boat"]
+
+    rig.expect(lambda: [one.class_id for one in verdict()] == ["tracked"])
+    sure = verdict()[0].score
+    rig.tick(last + 8 * STEP)
+    rig.expect(lambda: [one.class_id for one in verdict()] == ["coasting"])
+    assert 0 < verdict()[0].score < sure <= 1
+
+
+def test_the_node_starts_from_what_a_replay_learned(rig, tmp_path):
+    """Both sensors see a circle, and `b` is shifted by 2 m."""
+    time = np.arange(0, 100, 0.1)
+    noise = np.random.default_rng(0).normal(0, 0.1, (2, len(time), 2)) @ (1, 1j)
+    places = 10 * np.exp(0.5j * time) + noise + [[0], [2]]
+    lines = [
+        f"{t:.1f},{name},boat,{place.real},{place.imag}\n"
+        for t, both in zip(time, places.T, strict=True)
+        for name, place in zip("ab", both, strict=True)
+    ]
+    (tmp_path / "run.csv").write_text("time,sensor,target,x,y\n" + "".join(lines))
+    given = ["sensors.a={topic: a, reference: true}", "sensors.b={topic: b, target: boat}"]
+    words = ["replay", str(tmp_path / "run.csv"), "--out", str(tmp_path / "out"), "--save-routes"]
+    assert main([*words, *(f"--set={one}" for one in given)]) == 0
+    rig.advertise("b", "geometry_msgs/msg/PointStamped")
+    routes = f"routes.file:={tmp_path}/out/routes.json"
+    rig.start_simulated(tmp_path / "out" / "calibration.yaml", "-p", routes)
+    sail(rig, range(10), b=(0, 1))
+    assert rig.filtered[-1].pose.pose.position.x == pytest.approx(-2, abs=0.05)
+    rig.expect(lambda: "bias.shift_x" in rig.status("sensor b"))

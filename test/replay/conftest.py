@@ -3,16 +3,19 @@
 import csv
 import json
 import signal
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pytest
-from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
 
 from fot_tracker.cli import main
+
+with suppress(ImportError):  # The tests that need it are then left out.
+    from rosbags import rosbag1, rosbag2
+    from rosbags.typesys import Stores, get_typestore
 
 
 @dataclass
@@ -73,8 +76,9 @@ def replay(tmp_path, command):
 class Recorder:
     """Collects messages, and saves them in any kind of bag."""
 
-    def __init__(self, folder, store=Stores.ROS2_JAZZY):
-        self.folder, self.store, self.messages = folder, get_typestore(store), []
+    def __init__(self, folder, store=None):
+        self.folder, self.messages = folder, []
+        self.store = get_typestore(store or Stores.ROS2_JAZZY)
 
     def make(self, kind, **given):
         """Fields that are not given are zero; a dict fills a nested message."""

@@ -37,6 +37,10 @@ def load(tmp_path, content, *node):
         f"```yaml\n{FILE}```\n",
         FILE.replace("/**", "fot_tracker"),
         FILE.split("\n", 2)[2],
+        FILE.replace("[1, 5.0]", "!!python/tuple [1, 5.0]"),
+        FILE + "    robot_description: x\n    controller: {rate: 50}\n",
+        FILE.replace("lag: 2, ", "") + "    output: {lag: 2}\n",
+        FILE.replace("lag: 2", "lag: 9") + "---\n/**: {ros__parameters: {output.lag: 2}}\n",
         FILE + "camera:\n  ros__parameters: {exposure: 3}\n",
     ],
 )
@@ -91,3 +95,8 @@ def test_the_reference_page_is_current():
     page = Path(__file__).parents[2] / "docs" / "parameters.md"
     command = "python -m fot_tracker.parameters.reference > docs/parameters.md"
     assert page.read_text(encoding="utf-8") == reference.page(), f"run: {command}"
+
+
+def test_among_foreign_keys_a_near_miss_of_ours_is_still_named(tmp_path):
+    with pytest.raises(InputError, match="nearest is output.lag"):
+        Parameters.of(load(tmp_path, FILE + "    wheel_base: 0.4\n    ouput: {lag: 1}\n"))

@@ -1,85 +1,17 @@
-"""Messages of every type, as rclpy holds them or, where ROS lacks the type, as rosbags does."""
+"""Messages of every type become measurements in the world, or are counted."""
 
 import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Point, Pose, PoseWithCovariance, TransformStamped
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from bench import POINT, RANGE, Bench, bagged, cloud, link, measured, message, scan
+from geometry_msgs.msg import Point, Pose, PoseWithCovariance
 from unique_identifier_msgs.msg import UUID
 
 from fot_tracker.errors import InputError
-from fot_tracker.measurements import QUANTITIES, Measurements
-from fot_tracker.parameters import Parameters
 from fot_tracker.ros.interfaces import new
-from fot_tracker.sensors.fields import getter
-from fot_tracker.sensors.formats import CLOUD, FIX, TF
-from fot_tracker.sensors.intake import Intake
-from fot_tracker.simulation.sources import fill_cloud
+from fot_tracker.sensors.formats import CLOUD, FIX
 from fot_tracker.stamps import SECOND
-from fot_tracker.tracking.tracker import Tracker
-
-POINT, RANGE = "geometry_msgs/msg/PointStamped", "sensor_msgs/msg/Range"
-HEADER = "std_msgs/Header header\n"
-STORE = get_typestore(Stores.LATEST)
-for name, text in {
-    "radar_msgs/msg/RadarReturn": "float32 range\nfloat32 azimuth\nfloat32 elevation\n"
-    "float32 doppler_velocity",
-    "radar_msgs/msg/RadarScan": HEADER + "RadarReturn[] returns",
-    "radar_msgs/msg/RadarTrack": "unique_identifier_msgs/UUID uuid\ngeometry_msgs/Point position\n"
-    "float32[6] position_covariance",
-    "radar_msgs/msg/RadarTracks": HEADER + "RadarTrack[] tracks",
-    "vision_msgs/msg/Result": "geometry_msgs/PoseWithCovariance pose",
-    "vision_msgs/msg/BoundingBox3D": "geometry_msgs/Pose center",
-    "vision_msgs/msg/Detection3D": "Result[] results\nBoundingBox3D bbox\nstring id",
-    "vision_msgs/msg/Detection3DArray": HEADER + "Detection3D[] detections",
-}.items():
-    STORE.register(get_types_from_msg(text, name))
-
-
-def message(type_name, seconds=10, frame="map", **values):
-    """A keyword is a path, with two underscores for each dot."""
-    made = new(type_name)
-    made.header.stamp.sec, made.header.stamp.nanosec = divmod(round(seconds * SECOND), SECOND)
-    made.header.frame_id = frame
-    for path, value in values.items():
-        parent, _, leaf = path.replace("__", ".").rpartition(".")
-        setattr(getter(parent)(made) if parent else made, leaf, value)
-    return type_name, made
-
-
-def bagged(type_name, *values):
-    return STORE.types[type_name](*values)
-
-
-def scan(type_name, *items, seconds=10):
-    return type_name, bagged(type_name, message(POINT, seconds)[1].header, list(items))
-
-
-class Bench:
-    def __init__(self, settings=(), **sensor):
-        parameters = Parameters.of({"sensors.s": {"topic": "data", **sensor}, **dict(settings)})
-        self.tracker = Tracker(parameters)
-        self.intake = Intake(parameters, self.tracker)
-
-    def send(self, typed, topic="data", arrival=10):
-        parts = self.intake.receive(topic, typed[1], round(arrival * SECOND), typed[0])
-        return Measurements.join(parts)
-
-    @property
-    def dropped(self):
-        return self.tracker.sensors()["s"].dropped
-
-
-def measured(rows, row=0):
-    return {q: v for q, v in zip(QUANTITIES, rows.values[row], strict=True) if not np.isnan(v)}
-
-
-def cloud(**columns):
-    type_name, made = message(CLOUD)
-    fill_cloud(made, {key: np.array(column) for key, column in columns.items()}, new)
-    return type_name, made
-
 
 AT = Point(x=1.0, y=2.0, z=3.0)
 XYZ = {"x": 1, "y": 2, "z": 3}
@@ -195,13 +127,6 @@ def test_a_radar_on_a_mast_with_gnss_and_a_compass():
 
 
 def test_a_restart_keeps_static_tf_and_clears_moving_tf():
-    def link(parent, child):
-        entry = TransformStamped(
-            header=message(POINT, frame=parent)[1].header, child_frame_id=child
-        )
-        entry.transform.translation.x = 10.0
-        return TF, bagged(TF, [entry])
-
     bench, point = Bench(), message(POINT, frame="camera", point=AT)
     bench.send(link("base", "/camera"), "/tf_static")
     bench.send(link("map", "base"), "/tf")
@@ -257,3 +182,68 @@ def test_a_gnss_platform_with_no_heading_or_far_above_the_targets_is_pointed_out
     for seconds in (9, 10):
         bench.send(message(FIX, seconds, **fix), "fix")
     assert (caplog.text.count("face east"), caplog.text.count("targets' altitude")) == (1, 1)
+
+
+def test_a_self_transform_is_ignored_and_each_sample_keeps_its_own_parent():
+    bench = Bench()
+    bench.send(link("map", "dock"), "/tf_static")
+    bench.send(link("robot", "robot"), "/tf_static")
+    for parent, seconds in (("map", 1), ("map", 2), ("dock", 3), ("dock", 4)):
+        bench.send(link(parent, "robot", seconds), "/tf", seconds)
+    seen = [bench.send(message(POINT, t, "robot", point=AT), arrival=4) for t in (1.5, 3.5)]
+    assert [measured(rows)["x"] for rows in seen] == [11, 21]
+
+
+@pytest.mark.parametrize(
+    "fault", [{"orientation__w": 0.0}, {"orientation_covariance": [-1.0] + [0.0] * 8}]
+)
+def test_an_imu_with_no_orientation_places_nothing(fault, caplog):
+    bench = Bench(pose_topic="pose", heading_topic="imu")
+    for seconds in (9, 11):
+        bench.send(message(POINT, seconds), "pose", seconds)
+        bench.send(message("sensor_msgs/msg/Imu", seconds, **fault), "imu", seconds)
+    assert not len(bench.send(message(POINT, point=AT), arrival=11))
+    assert bench.dropped == {"no_pose": 1} and "imu gives no orientation" in caplog.text
+
+
+def test_a_fix_of_unknown_status_is_logged_once_and_an_unknown_covariance_is_unused(caplog):
+    bench, fix = Bench(), {"latitude": 1.0, "position_covariance": np.eye(3).ravel()}
+    for _ in range(3):
+        bench.send(message(FIX, status__status=-2, **fix))
+    assert bench.dropped == {"no_fix": 3} and caplog.text.count("the status -2") == 1
+    for kind, trace in ((0, 0), (2, 3)):
+        rows = bench.send(message(FIX, status__status=0, position_covariance_type=kind, **fix))
+        assert rows.covariance[0].trace() == trace
+
+
+def test_a_twist_is_turned_from_its_own_frame():
+    bench, left = Bench(), (0, 0, math.sqrt(0.5), math.sqrt(0.5))
+    bench.send(link("map", "body", quaternion=left), "/tf_static")
+    twist = message("geometry_msgs/msg/TwistStamped", frame="body", twist__linear__x=2.0)
+    assert measured(bench.send(twist)) == pytest.approx({"vx": 0, "vy": 2, "vz": 0})
+
+    turned = {"pose__pose__orientation__z": left[2], "pose__pose__orientation__w": left[3]}
+    odometry = message("nav_msgs/msg/Odometry", twist__twist__linear__x=2.0, **turned)
+    assert "vy" not in measured(Bench().send(odometry))
+    assert measured(Bench(use_twist=True).send(odometry))["vy"] == pytest.approx(2)
+
+
+def test_speed_and_course_by_paths():
+    typed = message(POINT, point=Point(x=10.0, y=90.0))
+    paths = {"speed": "point.x", "course": "point.y"} | dict.fromkeys("xyz", "none")
+    rows = Bench(fields=paths, speed_unit="kn", angle_unit="deg").send(typed)
+    assert measured(rows) == pytest.approx({"vx": 18520 / 3600, "vy": 0})
+
+
+@pytest.mark.parametrize(
+    ("kind", "advice"), [("Image", "Detection2DArray"), ("PointCloud", "PointCloud2")]
+)
+def test_a_type_that_cannot_be_tracked_says_what_to_convert_it_to(kind, advice):
+    with pytest.raises(InputError, match=f"cannot be tracked.*{advice}"):
+        Bench(type=f"sensor_msgs/msg/{kind}")
+
+
+@pytest.mark.parametrize("key", ["fields.v_x", "fields.VX", "field.vx"])
+def test_a_hint_never_turns_a_velocity_into_a_position(key):
+    with pytest.raises(InputError, match=r"nearest is sensors\.s\.fields\.vx$"):
+        Bench(**{key: "a"})

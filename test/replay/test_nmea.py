@@ -1,0 +1,47 @@
+"""Logs of NMEA sentences."""
+
+import numpy as np
+import pytest
+from sentences import ais, checked, rmc
+
+pytest.importorskip("pyais", reason="the extra `nmea` is not installed")
+NOON = 1742385600
+"""On the date of `rmc`."""
+
+
+def log(lines):
+    return "\r\n".join(lines) + "\r\n"
+
+
+def report(t, **more):
+    return ais(2570123, -33.5, 18 + t / 18_000, 10, 90, **more)
+
+
+@pytest.mark.parametrize("factor", [1, 1000])
+def test_ais_reports_are_named_by_mmsi_and_timed_by_their_tag_blocks(replay, factor):
+    outcome = replay(log(report(t, tag=f"s:a,c:{(NOON + t) * factor}") for t in range(0, 99, 10)))
+    assert {row["target"] for row in outcome.rows()} == {"002570123"}
+    time, *rest = outcome.numbers("time", "latitude", "longitude", "vx")[-1]
+    assert time == NOON + 90
+    assert (np.abs(np.subtract(rest, [-33.5, 18.005, 5.15])) < [1e-5, 1e-5, 0.05]).all()
+
+
+def test_gnss_gives_the_own_track_and_the_time_of_untagged_reports(replay):
+    lines = [line for t in range(30) for line in (rmc(t, 20 + t / 600), report(t))]
+    outcome = replay(log([report(0), checked("$GPHDT,12.0,T"), *lines]))
+    own = [row for row in outcome.rows() if row["target"] == "own"][-1]
+    found = [float(own[key]) for key in ("time", "latitude", "longitude")]
+    np.testing.assert_allclose(
+        found, [NOON + 29, 63 + (20 + 29 / 600) / 60, -10.5], rtol=0, atol=1e-5
+    )
+    counts = outcome.summary["sensors"]["ais"]
+    assert (counts["used"], counts["dropped"]) == (30, {"no_time": 1})
+
+
+def test_broken_sentences_are_counted(replay):
+    good = [report(t, tag=f"c:{NOON + t}") for t in range(20)]
+    bad = [good[0].replace(",A,", ",B,"), good[0].replace("c:1", "c:2"), good[0][:-9]]
+    bad += [ais(1, 91, 181, 102.3, 360, f"c:{NOON}"), checked("!AIVDM,1,1,,A,1,0")]
+    counts = replay(log(good + bad)).summary["sensors"]["ais"]
+    assert counts["used"] == 20
+    assert counts["dropped"] == {"bad_checksum": 3, "no_fix": 1, "unreadable": 1}
