@@ -157,7 +157,7 @@ class TrackNoise(Noise):
         self.free += trust * free
         self._squares += trust * share * (now * now - others * free) / unit
         self._weight += trust * share * free
-        self._changes += both * share * (change - others * left) / unit
+        self._changes += both * share * (change - jitter * left) / unit
         self._changes_weight += both * share * left
         if before:
             self.lagged += share * (now * before / unit + (left - free) * self.variance)
