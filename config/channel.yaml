@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     world: {origin: [63.4389, 10.3991, 0.0], dimensions: 2}
-    output: {lag: 0.5, horizons: [3.0]}
+    output: {lag: 0.5, horizons: [1.0, 2.0, 3.0, 4.0]}
     sensors:
       fleet:
         topic: fleet/fix

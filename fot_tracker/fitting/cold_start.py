@@ -24,6 +24,9 @@ DECISIVE = 20.0
 _RING = 6
 _MOST_FIXES = 10
 """That a first line is chosen from."""
+_SURVEYED = 0.01
+"""Until their slow errors are learned, ranges may be off by this share of the anchors' spread.
+With no such slack, the place that few anchors fit exactly beats the one that all fit closely."""
 _RANGE_KNOWN = 0.1
 """One observer's angles place a target once they give its range to this share."""
 
@@ -301,11 +304,17 @@ class ColdStart(Storage):
 
     def _judge(self, seed: Seed, excess: float) -> float:
         """Chi-squared, in which a spike and a broken bound each count only so much."""
+        reading: Reading
         problem, state, total = self._problem, self._state, 0.0
         problem.curve.assign(seed.line)
         problem.evaluate()
+        slack = _SURVEYED * _baseline(problem.readings)
         for r in range(len(problem.readings)):
-            total += min(self._squared(r) / excess, self._gate * self._gate)
+            reading = problem.readings[r]
+            variance = excess * reading.variance() + slack * slack * (reading.quantity == RANGE)
+            total += min(
+                problem.residuals[r] * problem.residuals[r] / variance, self._gate * self._gate
+            )
         seed.state_at(self._middle, state)
         if self._limits.is_broken_by(state):
             total += 2 * DECISIVE
@@ -316,21 +325,19 @@ class ColdStart(Storage):
     def _is_observable(self, seed: Seed) -> bool:
         """Ranges alone, or angles alone, must come from several places and leave a small error."""
         reading: Reading
-        first: Reading = self._problem.readings[0]
         state, here, axes = self._state, self._centre, self._space.axes
         seed.line.state_at(self._middle, state)
         self._space.lift(state.mean, 0, here)
-        count, baseline, nearest, quantities = 0, 0.0, inf, set()
+        count, nearest, quantities = 0, inf, set()
         for reading in self._problem.readings:
             if reading.quantity >= VX:
                 continue
             count += reading.quantity != RANGE_RATE
             quantities.add(reading.quantity)
-            baseline = max(baseline, reading.point.distance(first.point))
             nearest = min(nearest, reading.point.distance(here))
         if axes == 1:
             return count > 0
-        crossed = baseline > 0 or {RANGE, BEARING} <= quantities
+        crossed = _baseline(self._problem.readings) > 0 or {RANGE, BEARING} <= quantities
         needed = axes if len(self._problem.knots) == 1 else axes + 2
         reach = _RANGE_KNOWN * nearest if has_one_observer(self._problem.knots) else self._size
         error = (state.covariance[0] + state.covariance[state.size + 1]) * seed.excess
@@ -357,3 +364,14 @@ class ColdStart(Storage):
                 if dot(gap, rival.mean, axes) > 2 * DECISIVE:
                     return True
         return False
+
+
+def _baseline(readings: list[Reading]) -> float:
+    """How far the other readings' points lie from the first's."""
+    reading: Reading
+    first: Reading = readings[0]
+    longest = 0.0
+    for reading in readings:
+        if reading.quantity < VX:
+            longest = max(longest, reading.point.distance(first.point))
+    return longest

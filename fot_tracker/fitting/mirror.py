@@ -8,6 +8,7 @@ from math import sqrt
 from fot_tracker.fitting.constraints import Limits
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.knot import Knot
+from fot_tracker.fitting.least_squares import median
 from fot_tracker.fitting.linear_algebra import (
     add_outer,
     add_scaled,
@@ -27,15 +28,17 @@ _SPIKE = 25.0
 
 
 class Mirror(Storage):
-    """The plane that fits the anchors of some knots best."""
+    """The plane that best fits those anchors of some knots that the fit heeds."""
 
     def __init__(self, space: Space, knots: list[Knot]) -> None:
         self._axes: int = space.axes
         self._middle: Doubles = self.doubles(space.axes)
         self._normal: Doubles = self.doubles(space.axes)
         self._image: Doubles = self.doubles(2 * space.axes)
-        self._find_middle(space, knots)
-        self._find_normal(space, knots)
+        ranges = _ranges(knots)
+        weights = _weights(ranges)
+        self._find_middle(space, ranges, weights)
+        self._find_normal(space, ranges, weights)
 
     def side(self, position: Doubles) -> float:
         """The signed distance from the plane."""
@@ -84,28 +87,28 @@ class Mirror(Storage):
                 for j in range(2 * axes):
                     state.covariance[i * state.size + j] += image[i] * image[j] / 2
 
-    def _find_middle(self, space: Space, knots: list[Knot]) -> None:
-        knot: Knot
+    def _find_middle(self, space: Space, ranges: list[Reading], weights: list[float]) -> None:
         reading: Reading
-        count, middle = 0, self._middle
-        for knot in knots:
-            for reading in _ranges(knot):
-                count += 1
-                for axis in range(space.axes):
-                    middle[axis] += (space.coordinate(axis, reading.point) - middle[axis]) / count
+        weight: float
+        total, middle = 0.0, self._middle
+        for reading, weight in zip(ranges, weights, strict=True):
+            total += weight
+            for axis in range(space.axes):
+                middle[axis] += (
+                    (space.coordinate(axis, reading.point) - middle[axis]) * weight / total
+                )
 
-    def _find_normal(self, space: Space, knots: list[Knot]) -> None:
+    def _find_normal(self, space: Space, ranges: list[Reading], weights: list[float]) -> None:
         """The least eigenvector of the anchors' scatter, by inverse iteration."""
-        knot: Knot
         reading: Reading
+        weight: float
         axes, normal, offset = space.axes, self._normal, self._image
         scatter, total = self.doubles(axes * axes), 0.0
-        for knot in knots:
-            for reading in _ranges(knot):
-                for axis in range(axes):
-                    offset[axis] = space.coordinate(axis, reading.point) - self._middle[axis]
-                add_outer(scatter, offset, offset, 1.0, axes)
-                total += dot(offset, offset, axes)
+        for reading, weight in zip(ranges, weights, strict=True):
+            for axis in range(axes):
+                offset[axis] = space.coordinate(axis, reading.point) - self._middle[axis]
+            add_outer(scatter, offset, offset, weight, axes)
+            total += weight * dot(offset, offset, axes)
         for axis in range(axes):
             scatter[axis * axes + axis] += 1e-9 * total if total else 1.0
             normal[axis] = sqrt(axis + 2.0)  # Across no likely normal.
@@ -128,13 +131,27 @@ def only_ranges(knots: list[Knot]) -> bool:
     return True
 
 
-def _ranges(knot: Knot) -> list[Reading]:
+def _ranges(knots: list[Knot]) -> list[Reading]:
+    knot: Knot
     reading: Reading
     found = []
-    for reading in knot.readings:
-        if reading.quantity < VX:
-            found.append(reading)
+    for knot in knots:
+        for reading in knot.readings:
+            if reading.quantity < VX:
+                found.append(reading)
     return found
+
+
+def _weights(ranges: list[Reading]) -> list[float]:
+    """Next to nothing for a reading that is refused, or far coarser than most."""
+    reading: Reading
+    variances = []
+    for reading in ranges:
+        variances.append(reading.variance())
+    usual, weights = median(variances), []
+    for reading in ranges:
+        weights.append((reading.trust + 1e-6) * min(usual / reading.variance(), 1.0))
+    return weights
 
 
 def _misfit(knot: Knot, state: Doubles, observer: Observer) -> float:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fot_tracker.errors import InputError
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.simulation import sources
-from fot_tracker.simulation.scene import Scene, delayed, figure_eight, racetrack
+from fot_tracker.simulation.scene import Scene, clover, delayed, figure_eight, racetrack
 
 
 def _default() -> Scene:
@@ -72,10 +72,10 @@ def _harbour() -> Scene:
 
 
 def _channel() -> Scene:
-    frame, lap = LocalFrame((63.4389, 10.3991)), racetrack(0, 0, 8, 70, 12)
-    boats = {f"boat_{n + 1}": delayed(lap, 4.5 * n) for n in range(6)}
-    fixes = [sources.gnss("fleet/fix", 0.2, way, 0.3, frame, name) for name, way in boats.items()]
-    story = "six boats in a channel, whose forecasts learn to take its bends."
+    frame, lap = LocalFrame((63.4389, 10.3991)), clover(40, 40)
+    boats = {f"boat_{n + 1}": delayed(lap, 4 * n) for n in range(10)}
+    fixes = [sources.gnss("fleet/fix", 0.2, way, 0.15, frame, name) for name, way in boats.items()]
+    story = "ten boats in a winding channel, whose forecasts learn to take its bends."
     return Scene(story, "channel.yaml", boats, fixes)
 
 

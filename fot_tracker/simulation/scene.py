@@ -89,6 +89,12 @@ def figure_eight(centre: complex, size: float, period: float) -> Route:
     return lambda t: centre + size * complex(math.sin(rate * t), 0.4 * math.sin(2 * rate * t))
 
 
+def clover(size: float, period: float) -> Route:
+    """A ring with four lobes, so it bends one way and the other."""
+    rate = math.tau / period
+    return lambda t: cmath.rect(size * (1 + 0.2 * math.cos(4 * rate * t)), rate * t)
+
+
 def delayed(route: Route, seconds: float) -> Route:
     return lambda time: route(time - seconds)
 

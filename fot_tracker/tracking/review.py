@@ -51,7 +51,7 @@ class Review:
         count = count_newest(fit.knots, STRETCH)
         if count < STRETCH:
             return 0
-        searched = mirrored or self._count % 4 == 0
+        searched = mirrored or self._count % 4 == 0 or self._count < 4
         return count if suspect or (searched and is_elsewhere(fit.knots[-count:], fitter)) else 0
 
     def _correct_again(self, fit: Fit, fitter: Fitter) -> None:

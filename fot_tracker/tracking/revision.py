@@ -124,12 +124,15 @@ def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
     theirs = copies(knots, state.axes)
     seed = fitter.cold_start.find(theirs, None)
     seed.state_at(knot.stamp, state)
-    if not seed.found or state.distance(knot.state) < sqrt(DECISIVE * state.variance(0)):
+    apart = state.distance(knot.state) / sqrt(state.variance(0) + 1e-300)
+    if not apart > 1:
         return False
     for knot in theirs:
         seed.state_at(knot.stamp, knot.state)
         knot.linearise(fitter.observer)
-    return misfit(knots) > 5 * misfit(theirs)
+    # A fit at the wrong place inflates the noise, under which no place seems clearly found.
+    clear = seed.found and apart * apart > DECISIVE
+    return misfit(knots) > (5 if clear else 25) * misfit(theirs)
 
 
 def is_likelier(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: int) -> bool:
