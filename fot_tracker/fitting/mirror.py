@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import sqrt
+from math import log, sqrt
 
 from fot_tracker.fitting.constraints import Limits
 from fot_tracker.fitting.gaussian import Gaussian
@@ -24,7 +24,7 @@ from fot_tracker.fitting.storage import Doubles, Storage
 from fot_tracker.measurements import RANGE, RANGE_RATE, VX
 
 _SPIKE = 25.0
-"""No reading counts for more than this squared residual."""
+"""Beyond this squared residual, only a reading's order of magnitude counts."""
 
 
 class Mirror(Storage):
@@ -160,5 +160,6 @@ def _misfit(knot: Knot, state: Doubles, observer: Observer) -> float:
     total = 0.0
     for reading in knot.readings:
         residual = observer.residual(reading)
-        total += min(residual * residual / reading.variance(), _SPIKE)
+        squared = residual * residual / reading.variance()
+        total += min(squared, _SPIKE) + 2 * log(max(squared / _SPIKE, 1.0))
     return total

@@ -34,22 +34,24 @@ class Doubts:
         blind = len(knots) == 2 and has_fix(knots) and not (noise_known or reading.declared)
         self._pair = list(knots) if blind else []
 
-    def look_in_mirror(self, fit: Fit, fitter: Fitter, context: Context, sure: bool) -> bool:
-        """Note whether a mirror image fits the ranges as well. Returns whether it fits better.
+    def look_in_mirror(self, fit: Fit, fitter: Fitter, context: Context, sure: bool) -> float:
+        """Note whether a mirror image fits the ranges as well. If it fits decisively better,
+        returns by how many log odds a knot.
 
-        A fit that was `sure` of its side stays so until it comes near the mirror.
+        A fit that was `sure` of its side stays so until then, or until it nears the mirror.
         """
         self.mirror = None
         if not only_ranges(fit.knots):
-            return False
+            return 0.0
         fit.smooth(0)
         mirror = Mirror(fitter.space, fit.knots)
         disadvantage = mirror.disadvantage(fit.knots, fitter.observer)
-        if disadvantage < DECISIVE and (not sure or mirror.is_near(fit.knots)):
+        better = disadvantage < -DECISIVE
+        if better or (disadvantage < DECISIVE and (not sure or mirror.is_near(fit.knots))):
             self.mirror = mirror
             if fitter.space.axes == 3 and not context.parameters.world.dimensions:
                 note_unknown_height(fit.knots, context.sensors)
-        return disadvantage < -DECISIVE
+        return -disadvantage / (2 * len(fit.knots)) if better else 0.0
 
     def widen(self, state: Gaussian, stamp: int, newest: Knot, limits: Limits) -> None:
         for i in range(state.axes):

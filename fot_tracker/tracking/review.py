@@ -26,8 +26,11 @@ class Review:
         """Reviews in a row at which two sensors disagreed."""
         self._changes: int = context.calibration.changes
 
-    def run(self, stretch: list[Knot], fit: Fit, fitter: Fitter, doubts: Doubts) -> int:
-        """Returns how many of the newest knots a fresh fit should compete for, if any."""
+    def run(
+        self, stretch: list[Knot], fit: Fit, fitter: Fitter, doubts: Doubts
+    ) -> tuple[int, float]:
+        """Returns how many of the newest knots a fresh fit should compete for, if any, and the
+        log odds that a mirror image has already shown against the old one."""
         noises, context = self._noises, self._context
         self._correct_again(fit, fitter)
         relinearise(fit, 0, fitter.observer)
@@ -50,9 +53,10 @@ class Review:
         mirrored = doubts.look_in_mirror(fit, fitter, context, doubts.mirror is None)
         count = count_newest(fit.knots, STRETCH)
         if count < STRETCH:
-            return 0
-        searched = mirrored or self._count % 4 == 0 or self._count < 4
-        return count if suspect or (searched and is_elsewhere(fit.knots[-count:], fitter)) else 0
+            return 0, 0.0
+        searched = self._count % 4 == 0 or self._count < 4
+        doubted = suspect or mirrored > 0 or (searched and is_elsewhere(fit.knots[-count:], fitter))
+        return count if doubted else 0, count * mirrored
 
     def _correct_again(self, fit: Fit, fitter: Fitter) -> None:
         """Fit the window again if the calibration has moved."""

@@ -135,8 +135,8 @@ def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
     return misfit(knots) > (5 if clear else 25) * misfit(theirs)
 
 
-def is_likelier(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: int) -> bool:
-    """Whether a fresh fit to the newest knots explains them better than the old fit does.
+def odds_of_rival(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: int) -> float:
+    """The log odds that a fresh fit to the newest knots is right, and the old fit wrong.
 
     The knots that first place it are no evidence. Spikes come in runs, so the old fit is not
     charged again for each. The rival pays for each of the noises that it chose for itself.
@@ -156,4 +156,4 @@ def is_likelier(rival: list[Knot], knots: list[Knot], fitter: Fitter, noises: in
             advantage -= (
                 (theirs.trust() - ours.trust()) * (gate * gate / 2 - 1) if isfinite(gate) else 0.0
             )
-    return advantage > _RESTART * (1 + noises)
+    return advantage - _RESTART * (1 + noises)

@@ -22,9 +22,9 @@ from fot_tracker.tracking.review import Review
 from fot_tracker.tracking.revision import (
     cold_start,
     first_refused,
-    is_likelier,
     judge_spikes,
     linearise_alone,
+    odds_of_rival,
     relinearise,
 )
 from fot_tracker.tracking.staleness import Staleness
@@ -274,7 +274,7 @@ class Track:
             since = first_refused(self.knots, STRETCH)
             self._doubts.refused = count_places(self.knots[-since:]) if since else 0
             if self._doubts.refused >= 3 and placed:
-                self._challenge(self.fit, since, False)
+                self._challenge(self.fit, since, False, 0.0)
         if self._unreviewed >= STRETCH:
             self._review()
         if self.fit is not None:
@@ -340,16 +340,15 @@ class Track:
             if knot.is_curved():
                 relinearise(fit, index, self.fitter.observer)
 
-    def _challenge(self, fit: Fit, count: int, anew: bool) -> None:
+    def _challenge(self, fit: Fit, count: int, anew: bool, head_start: float) -> None:
         """Let a fresh fit to the newest knots compete: the target may be elsewhere, or the noise
         may have changed. The winner goes on alone, so a jump is no velocity."""
         saved = self.noises.save()
         knots = copies(self.knots[-count:], self.fitter.space.axes)
         seed = cold_start(self.fitter, knots, None, self.noises, anew)
         rival = self._new_fit(knots, seed, fit.top_speed) if seed.found else None
-        if rival is None or not is_likelier(
-            knots, self.knots, self.fitter, len(saved) if anew else 0
-        ):
+        chosen = len(saved) if anew else 0
+        if rival is None or not odds_of_rival(knots, self.knots, self.fitter, chosen) > -head_start:
             self.noises.restore(saved)
             return
         first: Knot = knots[0]
@@ -368,11 +367,11 @@ class Track:
         self.gap = usual_gap(self.knots) or self.gap
         stretch = unstudied(self.knots)
         if fit is not None and stretch:
-            contested = self._reviews.run(stretch, fit, self.fitter, self._doubts)
+            contested, head_start = self._reviews.run(stretch, fit, self.fitter, self._doubts)
             if self._record is not None:
                 fit.share_habits(self._record.habits)
             if contested:
-                self._challenge(fit, contested, True)
+                self._challenge(fit, contested, True, head_start)
             self.count_outliers()
         self._trim()
 

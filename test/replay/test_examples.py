@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pymap3d
 import pytest
-import room
 from rosbags.typesys import get_types_from_msg
 from scipy.spatial.transform import Rotation
 from sentences import ais
+
+from fot_tracker.simulation.room import scan_fields
 
 CONFIG = Path(__file__).parents[2] / "config"
 START, HEADER = 1_800_000_000, "std_msgs/Header header\n"
@@ -65,7 +66,7 @@ def test_following_a_person_with_a_laser_and_a_camera(bag, replay, seed):
         heading = np.angle(person(time - 0.5) - robot)
         turn = Rotation.from_euler("z", heading)
         transform(bag, "/tf", time, "odom", "base_link", (robot.real, robot.imag, 0), turn)
-        scan = room.fields(robot, heading, [person(time), 0.3j * time - 3j], random)
+        scan = scan_fields(robot, heading, [person(time), 0.3j * time - 3j], random)
         bag.add("/scan", "sensor_msgs/msg/LaserScan", stamp(time), "base_link", **scan)
         bag.add("/camera/camera_info", "sensor_msgs/msg/CameraInfo", stamp(time), "optical", k=lens)
         seen = (person(time) - robot) / np.exp(1j * heading)

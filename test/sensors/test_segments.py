@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-import room
 from bench import Bench, cloud, message
 
 from fot_tracker.sensors.formats import SCAN
+from fot_tracker.simulation.room import scan_fields
 
 
 def laser(people, random, seconds=10):
-    fields = room.fields(0j, 0, people, random)
+    fields = scan_fields(0j, 0, people, random)
     return message(SCAN, seconds, **fields | {"ranges": fields["ranges"].tolist()})
 
 
