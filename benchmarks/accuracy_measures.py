@@ -92,6 +92,19 @@ def forecast_miss(forecasts: pd.DataFrame, asked: pd.DataFrame, cap: float) -> f
     return float(np.fmin(_metres(answers.to_numpy(), given.to_numpy()), cap).mean())
 
 
+def walk_miss(forecasts: pd.DataFrame, seen: pd.DataFrame) -> float:
+    """The mean miss 12 points on, from each point with 7 before it. No forecast is no step."""
+    given = forecasts.set_index(["target", forecasts.issued.round(3)])[["x", "y"]]
+    misses = []
+    for target, own in seen.groupby("target"):
+        places, times = own[["x", "y"]].to_numpy(), own.time.round(3)[7:-12]
+        if len(times):
+            said = given.reindex([(target, time) for time in times]).to_numpy()
+            said = np.where(np.isnan(said), places[7:-12], said)
+            misses.append(np.linalg.norm(said - places[19:], axis=1))
+    return float(np.concatenate(misses).mean())
+
+
 def each_second(tracks: pd.DataFrame, truth: pd.DataFrame, cutoff: float, reach: float) -> Gospa:
     """GOSPA at the truth's whole seconds."""
     ticks = np.arange(np.ceil(truth.time.min()), truth.time.max())

@@ -66,6 +66,24 @@ def range_filter(
     return pd.concat(tables)
 
 
+def fix_filter(seen: pd.DataFrame, density: float, noise: float, gate: float) -> pd.DataFrame:
+    """A Kalman filter for each target. Its gate opens once it has refused three fixes in a row."""
+    tables = []
+    for target, own in seen.groupby("target"):
+        times, places = own.time.to_numpy(), own[["x", "y"]].to_numpy()
+        kalman, states, refusals = KalmanFilter(4, 2), np.zeros((len(own), 4)), 0
+        kalman.x, kalman.P, kalman.H = np.r_[places[0], 0, 0], 1e4 * np.eye(4), np.eye(2, 4)
+        for index in _predicting(kalman, times, density):
+            surprise = np.sum((places[index] - kalman.x[:2]) ** 2) / (kalman.P[0, 0] + noise**2)
+            refusals = (refusals + 1) * (surprise > gate**2)
+            if not 0 < refusals <= 3:
+                kalman.update(places[index], noise**2)
+            states[index] = kalman.x
+        table = pd.DataFrame(states, columns=["x", "y", "vx", "vy"])
+        tables.append(table.assign(time=times, target=target))
+    return pd.concat(tables)
+
+
 def forecaster(seen: pd.DataFrame, horizon: float, density: float) -> pd.DataFrame:
     """A Kalman filter for each target, in a plane around the middle of its reports."""
     tables = []

@@ -1,7 +1,7 @@
 """Our defaults beside a peer that is tuned on the answers, on recordings in a folder.
 
-Each recording is a folder KIND_NAME with measurements.csv and, unless it is of ships or
-aircraft, truth.csv.
+Each recording is a folder KIND_NAME with measurements.csv and, unless it is of ships,
+aircraft or walkers, truth.csv.
 """
 
 from __future__ import annotations
@@ -19,6 +19,10 @@ import accuracy_measures as measures
 import accuracy_peers as peers
 import numpy as np
 import pandas as pd
+
+CALIBRATION = (("", ()), ("no calibration", ("fit.learn_bias=false",)))
+ROUTES = (("", ()), ("no routes", ("routes.enabled=false",)))
+"""The remark and the settings of each run."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +63,37 @@ def ranges(height: float, folder: Path) -> Contest:
     return Contest("RMSE", scores, "FilterPy EKF", tries)
 
 
+def fixes(folder: Path) -> Contest:
+    seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
+    score = partial(measures.tracking_rmse, seen=seen, truth=truth)
+    ours = {remark: score(replay(folder, "filtered", *given)) for remark, given in CALIBRATION}
+    grid = product(np.logspace(-2, 3, 11), (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), (4.0, np.inf))
+    tries = (score(peers.fix_filter(seen, *setting)) for setting in grid)
+    return Contest("RMSE", ours, "FilterPy KF", tries)
+
+
+def forecasts(folder: Path, horizon: float, score: Callable[..., float]) -> dict[str, float]:
+    ahead = f"output.horizons=[{horizon}]"
+    return {remark: score(replay(folder, "forecast", ahead, *given)) for remark, given in ROUTES}
+
+
 def traffic(horizon: float, cap: float, folder: Path) -> Contest:
     seen = read(folder / "measurements.csv")
     score = partial(measures.forecast_miss, asked=measures.questions(seen, horizon), cap=cap)
-    ours = score(replay(folder, "forecast", f"output.horizons=[{horizon}]"))
     tries = (score(peers.forecaster(seen, horizon, q)) for q in np.logspace(-6, 1, 15))
-    return Contest(f"Mean miss {horizon:.0f} s ahead", {"": ours}, "FilterPy KF", tries)
+    ours = forecasts(folder, horizon, score)
+    return Contest(f"Mean miss {horizon:.0f} s ahead", ours, "FilterPy KF", tries)
+
+
+def walkers(folder: Path) -> Contest:
+    seen, horizon = read(folder / "measurements.csv"), 4.8
+    score = partial(measures.walk_miss, seen=seen)
+    states = (peers.fix_filter(seen, 0.03, noise, np.inf) for noise in np.logspace(-3, 0, 13))
+    tries = (
+        score(one.assign(issued=one.time, x=one.x + horizon * one.vx, y=one.y + horizon * one.vy))
+        for one in states
+    )
+    return Contest("Mean miss 4.8 s ahead", forecasts(folder, horizon, score), "FilterPy KF", tries)
 
 
 def unnamed(
@@ -72,16 +101,22 @@ def unnamed(
 ) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.each_second, truth=truth, cutoff=cutoff, reach=reach)
-    ours = score(replay(folder, "filtered", "output.rate=1"))
+    ours = {}
+    for remark, given in CALIBRATION:
+        found = score(replay(folder, "filtered", "output.rate=1", *given))
+        ours[remark or f"changes of identity: {found.identity_changes}"] = found.rms
     tries = (score(peers.nearest_neighbour(seen, *setting)).rms for setting in product(*grid))
-    remark = f"changes of identity: {ours.identity_changes}"
-    return Contest(f"GOSPA, cut off at {cutoff:.0f} m", {remark: ours.rms}, "Stone Soup", tries)
+    return Contest(f"GOSPA, cut off at {cutoff:.0f} m", ours, "Stone Soup", tries)
 
 
 KINDS: dict[str, Callable[[Path], Contest]] = {
     "hanyang": partial(ranges, 1.0),
     "cuhksz": partial(ranges, 0.97),
     "plaza": partial(ranges, 0.0),
+    "gnss": fixes,
+    "drone": fixes,
+    "walkers": walkers,
+    "sogcog": partial(traffic, 60.0, 500.0),
     "ais": partial(traffic, 60.0, 500.0),
     "adsb": partial(traffic, 30.0, 2000.0),
     "autoferry": partial(unnamed, 20.0, 50.0, ((0.1, 0.5), (4, 8), (3,), (4, 8), (8, 16))),

@@ -1,4 +1,4 @@
-"""The live node over DDS on this machine: its latency, two loads, and a soak. Prints Markdown.
+"""The live node over DDS on this machine: its latency, three loads, and a soak. Prints Markdown.
 
 A delay runs from just before a measurement is published until its estimate has been received.
 """
@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import time
+from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,7 +25,8 @@ from fot_tracker.ros import hearing
 from fot_tracker.ros.interfaces import message_class, new
 from fot_tracker.ros.main import ros_node
 from fot_tracker.ros.probe import Probe, stay_on_this_machine, tracker_process
-from fot_tracker.sensors.formats import CLOUD
+from fot_tracker.sensors.formats import CLOUD, SCAN
+from fot_tracker.simulation.room import scan_fields
 from fot_tracker.simulation.sources import fill_cloud
 from fot_tracker.stamps import SECOND
 
@@ -189,6 +191,24 @@ def crowd(seconds: float = 30, targets: int = 500, false_alarms: int = 500) -> d
     }
 
 
+def laser(seconds: float = 30) -> dict[str, float]:
+    """Four people in a room, in a LaserScan of 1,080 beams at 40 Hz."""
+    with session({"scan": SCAN}, "sensors.scan.position:=[0,0]") as bench:
+        start, cpu = bench.begin(), bench.cpu_seconds()
+        for step in range(round(seconds * 40)):
+            people = np.array([3 + 3j, 3 - 3j, -1 + 4j, -1 - 4j]) + np.exp(1j * step / 40)
+            fields = scan_fields(0j, 0.0, people.tolist(), random)
+            bench.send("scan", new(SCAN, **fields | {"ranges": array("f", fields["ranges"])}))
+            bench.spin(start + (step + 1) / 40 - time.time())
+        load = (bench.cpu_seconds() - cpu) / seconds
+        bench.spin(1.2)
+    count = sum(arrival - delay > start + SETTLING for arrival, delay in bench.delays)
+    return percentiles(bench.delays, start + SETTLING, "delay") | {
+        "estimates a scan": count / (40 * (seconds - SETTLING)),
+        "share of one core": load,
+    }
+
+
 def soak(seconds: float = 600) -> dict[str, float]:
     """10 named and 20 unnamed targets at 10 Hz, one of each replaced every 2 s.
 
@@ -230,6 +250,7 @@ def main(argv: list[str] | None = None) -> None:
         "latency": (latency, 6),
         "anchors": (anchors, 6),
         "crowd": (crowd, 6),
+        "laser": (laser, 6),
         "soak": (soak, 20),
     }
     parser = argparse.ArgumentParser(description=__doc__)

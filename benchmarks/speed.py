@@ -6,10 +6,12 @@ import argparse
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
@@ -72,16 +74,43 @@ def updates(counts: Sequence[int], budget: float) -> None:
             print(f"| {title} | {targets:,} | {' | '.join(cells)} |", flush=True)
 
 
+def learning(scans: int) -> None:
+    """Each is timed three times in turn, and the least counts."""
+    print("\n### What learning costs\n\n| Data | Targets | Calibration | Routes |")
+    print("|---|" + "---:|" * 3)
+    for title, (kind, named) in CASES.items():
+        scene, switches = Scene.of(kind, named, 20, scans), ("", "fit.learn_bias", "routes.enabled")
+        spent = np.empty((3, len(switches)))
+        for turn, index in np.ndindex(spent.shape):
+            start = time.process_time()
+            deque(trackers.ours(scene, 100, switches[index]), maxlen=0)
+            spent[turn, index] = time.process_time() - start
+        whole, *less = spent.min(axis=0)
+        cells = " | ".join(f"{whole / each - 1:+.0%}" for each in less)
+        print(f"| {title} | {scene.targets} | {cells} |", flush=True)
+
+
+def batch(recording: Path, options: Sequence[str], copies: int) -> None:
+    print(f"\n### A batch of {copies} copies\n\n| Workers | Whole process |\n|---:|---:|")
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = shutil.copytree if recording.is_dir() else shutil.copy
+        inputs = [copy(recording, f"{scratch}/{n}{recording.suffix}") for n in range(copies)]
+        for workers in "12":
+            words = ["batch", *inputs, "--out", f"{scratch}/out{workers}", "--jobs", workers]
+            print(f"| {workers} | {timed(*words, *options):.1f} s |", flush=True)
+
+
+def timed(*words: str) -> float:
+    """The seconds that a command takes, at the benchmark's output rate."""
+    start, rate = time.perf_counter(), f"--set=output.rate={REPLAY_RATE}"
+    command = [sys.executable, "-m", "fot_tracker", words[0], rate, *words[1:]]
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
 def replay(recording: Path, options: Sequence[str]) -> None:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "fot_tracker", "replay", str(recording), "--out", out]
-        start = time.perf_counter()
-        subprocess.run(
-            [*command, f"--set=output.rate={REPLAY_RATE}", *options],
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
-        spent = time.perf_counter() - start
+        spent = timed("replay", str(recording), "--out", out, *options)
         sensors = json.loads(Path(out, "summary.json").read_bytes())["sensors"].values()
         stamps = np.loadtxt(Path(out, "filtered.csv"), delimiter=",", skiprows=1, usecols=0)
     span, count = np.ptp(stamps), sum(s["used"] + sum(s["dropped"].values()) for s in sensors)
@@ -106,7 +135,9 @@ def main() -> int:
         description=__doc__, epilog="Other options, such as --params FILE, go to the replay."
     )
     parser.add_argument("--recording", type=Path, help="a CSV file or a bag, to time its replay")
-    parser.add_argument("--only", choices=("updates", "replay", "live"), help="run one part")
+    parser.add_argument(
+        "--only", choices=("updates", "learning", "replay", "live"), help="run one part"
+    )
     parser.add_argument("--quick", action="store_true", help="a brief run, with rough figures")
     arguments, options = parser.parse_known_args()
     if not arguments.recording and (options or arguments.only == "replay"):
@@ -114,8 +145,11 @@ def main() -> int:
     print(f"{machine()}\n", flush=True)
     if arguments.only in (None, "updates"):
         updates(*(((1, 100), 0.1) if arguments.quick else ((1, 10, 100, 1000), 2.0)))
+    if arguments.only in (None, "learning"):
+        learning(200 if arguments.quick else 1500)
     if arguments.only in (None, "replay") and arguments.recording:
         replay(arguments.recording, options)
+        batch(arguments.recording, options, 2 if arguments.quick else 8)
     if arguments.only in (None, "live"):
         print(flush=True)
         live = [sys.executable, str(Path(__file__).with_name("live.py"))]

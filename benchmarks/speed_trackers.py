@@ -36,7 +36,6 @@ from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from fot_tracker.arrays import Floats
 from fot_tracker.measurements import Measurements
-from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.tracker import Tracker
 
 Steps = Iterator[tuple[int, Floats]]
@@ -45,8 +44,9 @@ _START = np.diag([0.1, 4.0, 0.1, 4.0])
 """The peers' state is x, vx, y, vy."""
 
 
-def ours(scene: Scene, scans_a_call: int = 1) -> Steps:
-    tracker = Tracker(Parameters())
+def ours(scene: Scene, scans_a_call: int = 1, without: str = "") -> Steps:
+    """`without` is a parameter to switch off."""
+    tracker = Tracker({without: False} if without else None)
     for start in range(0, len(scene.truth), scans_a_call):
         end = min(start + scans_a_call, len(scene.truth))
         filtered = tracker.update(_measurements(scene, start, end)).filtered

@@ -196,3 +196,9 @@ def test_inspect_says_how_each_column_is_read_and_its_file_serves_replay(command
     assert "--column bearing=az" in printed and yaml.safe_load(printed)
     (tmp_path / "log.yaml").write_text(printed)
     assert "'x_cm' as x (cm)" in replay(content, "--params", tmp_path / "log.yaml").printed
+
+
+def test_two_spellings_of_a_sensor_stay_apart_with_a_warning(replay):
+    outcome = replay(table("time,sensor,target,x,y", lambda t: f"{t},{'gG'[t % 2]}ps,a,{t},0"))
+    assert "'gps' and 'Gps' are taken for two sensors" in outcome.errors
+    assert set(outcome.summary["sensors"]) == {"gps", "Gps"}

@@ -49,7 +49,7 @@ class CsvRecording:
         self._job, self._ledger = job, ledger
         self._table = Table(job, self._unreadable)
         self._geodetic = self._cartesian = False
-        self._spellings = Spellings()
+        self._targets, self._sensors = Spellings("targets"), Spellings("sensors")
         self._read = self._passed = 0
         """Rows that have been read, and that have been passed on."""
         self._motions: dict[str, tuple[Ints, Floats, Floats]] = {}
@@ -68,7 +68,8 @@ class CsvRecording:
         naming |= {""} if _UNNAMED_SENSOR in naming else set()
         for block in in_time_order(self._blocks(), naming):
             rows = _as_measured(block)
-            self._spellings.check(rows.target)
+            self._targets.check(rows.target)
+            self._sensors.check(rows.sensor)
             posed = _place_by_row(rows, block)
             self._apply_declarations(rows, posed)
             if "bearing" in block and self._table.columns["bearing"].unit == "compass":

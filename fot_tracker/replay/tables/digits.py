@@ -1,5 +1,6 @@
-"""Turns columns of numbers into CSV text with numpy, ten times as fast as `%` does.
+"""Turns columns of numbers into CSV text with numpy, five times as fast as `%` does.
 
+With `%`, a replay of many targets takes a fifth longer, and two fifths with the paper's fits.
 A cell is a list of words: four bytes of text in a uint32, one for each row or one for all.
 Words are looked up by four digits at a time and padded with NUL, which `lines` takes out.
 """

@@ -26,17 +26,20 @@ _log = logging.getLogger(__name__)
 
 
 class Spellings:
-    def __init__(self) -> None:
+    """Of the names of targets, or of sensors."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
         self._seen: dict[str, list[str]] = {}
 
-    def check(self, targets: Names) -> None:
-        for name in dict.fromkeys(targets.tolist()):
+    def check(self, names: Names) -> None:
+        for name in dict.fromkeys(names.tolist()):
             plain = re.sub(r"\s", "", unicodedata.normalize("NFKC", name).casefold().rstrip("."))
             spellings = self._seen.get(plain, [])
             if name not in spellings and len(self._seen) < _MOST_SPELLINGS:
                 self._seen[plain] = [*spellings, name]
                 if len(spellings) == 1:
-                    _log.warning("%r and %r are taken for two targets", *spellings, name)
+                    _log.warning("%r and %r are taken for two %s", *spellings, name, self._kind)
 
 
 def check_units(rows: Measurements, columns: Mapping[str, Column]) -> None:
