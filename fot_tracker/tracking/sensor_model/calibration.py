@@ -195,22 +195,20 @@ class Calibration(Storage):
     def _follow_change(self) -> None:
         """After a knock or a long reflection, the sensor that misfits most is learned anew.
 
-        Opposite anchors misfit alike, but the fit has refused the one whose readings jumped.
+        Being refused counts too: of two opposite anchors that misfit alike, that one has jumped.
         """
         column: int
         worst, most = -1, 0.0
         for column in (
             self._open_columns() if self._innovations.stretches > self._changed + RECENT else ()
         ):
-            misfit = (
-                self._innovations.lean[column]
-                * self._innovations.last[column]
-                * (1 + self._refused[column // _WIDTH])
-            )
-            if fabs(self._innovations.lean[column]) > 1 and misfit > most:
+            lean = self._innovations.lean[column] * (1 + 2 * self._refused[column // _WIDTH])
+            misfit = lean * self._innovations.last[column]
+            if fabs(lean) > 1 and misfit > most:
                 worst, most = column, misfit
         if worst >= 0:
             self._equations.forget(worst - worst % _WIDTH, _WIDTH)
+            self._innovations.note_change()
             self._changed, self._next_solution = (
                 self._innovations.stretches,
                 self._innovations.stretches + 4,

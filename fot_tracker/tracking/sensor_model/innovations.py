@@ -13,6 +13,8 @@ RECENT = 16.0
 """The stretches that an error must last to be a change."""
 _CHANGED = 5.0
 """The deviations by which their mean must then lean one way."""
+_TRUCE = 1000.0
+"""The stretches after which a change is forgiven."""
 _UNUSUAL = 9.0
 """A squared innovation, in usual ones, that chance hardly gives."""
 _MEMORY = 100.0
@@ -28,6 +30,7 @@ class Innovations(Storage):
         self.last: Doubles = self.doubles(columns)
         self.lean: Doubles = self.doubles(columns)
         """Each fault's last innovation, and their bounded recent mean: beyond 1 is a change."""
+        self._wariness: float = 1.0
         self._squares: float = 1.0
         self._products: float = 0.0
         self._weight: float = 1.0
@@ -39,7 +42,8 @@ class Innovations(Storage):
         place: int
         size, squares, products, count, calm = stretch.columns, 0.0, 0.0, 0, 1.0
         usual = max(self._squares / self._weight, 0.5)
-        notable = _CHANGED * sqrt(min(self.dispersion() / (2 * RECENT), usual / 2))
+        self._wariness += (1 - self._wariness) / _TRUCE
+        notable = _CHANGED * self._wariness * sqrt(min(self.dispersion() / (2 * RECENT), usual / 2))
         for a in range(size - 1):
             place, firmness = where[a], stretch.normal[a * size + a]
             if firmness > 0.01 * stretch.whole[a]:
@@ -60,6 +64,10 @@ class Innovations(Storage):
             self._products = kept * self._products + calm * share * products
             self._weight = kept * self._weight + calm
         self.stretches += 1
+
+    def note_change(self) -> None:
+        """Changes are rare. Where they keep coming they are slow error, so the next needs more."""
+        self._wariness *= 1.5
 
     def dispersion(self) -> float:
         """How far the equations overstate what they know, since real errors last."""
