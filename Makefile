@@ -21,7 +21,7 @@ demo: build
 	$(RUN) fot_tracker demo --scenario $(SCENARIO) --out out/demo
 
 test: build $(VENV)/.test
-	$(RUN) pytest
+	$(RUN) pytest --numprocesses 2 --dist loadgroup
 
 check: build $(VENV)/.checks
 	$(RUN) ruff check

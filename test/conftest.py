@@ -34,6 +34,13 @@ def pytest_report_header():
     return [f"{name} is not installed, so the tests that need it are left out" for name in MISSING]
 
 
+def pytest_itemcollected(item):
+    """The tests that use DDS run one after another, so that none hears another's clock."""
+    on_dds = item.nodeid.startswith(("test/node", "test/launch"))
+    if on_dds and item.config.pluginmanager.hasplugin("xdist"):
+        item.add_marker(pytest.mark.xdist_group("dds"))
+
+
 @pytest.fixture(autouse=True)
 def heard_loggers():
     """Importing `launch` makes all later loggers keep their records from pytest."""
