@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import fabs, hypot, log, sqrt
+from math import fabs, hypot, inf, log, pow, sqrt
 
 from fot_tracker.fitting.cold_start import Seed
 from fot_tracker.fitting.knot import Knot, count_readings, mean_gap
@@ -168,7 +168,9 @@ class TrackNoises:
             young = noise.freedom < 20
             chance = 0.0 if young else 3 * sqrt(2 / (freedom + 1e-300))  # Of a variance's estimate.
             if variance > noise.own * (1 + chance) and (noise in unheeded or noise in untaught):
-                noise.adopt(variance, freedom)
+                # A few differences may be a run of spikes, so they raise it only by a step.
+                most = inf if noise in untaught else noise.own * pow(10.0, min(freedom, 30.0))
+                noise.adopt(min(variance, most), freedom)
             elif variance and noise in unheeded and young:  # A few readings may agree by chance.
                 noise.adopt((freedom * variance + noise.own) / (freedom + 1), freedom)
 
