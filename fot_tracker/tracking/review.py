@@ -11,7 +11,7 @@ from fot_tracker.fitting.knot import Knot, count_newest, mean_gap
 from fot_tracker.tracking.context import Context
 from fot_tracker.tracking.doubts import Doubts
 from fot_tracker.tracking.revision import is_elsewhere, relinearise
-from fot_tracker.tracking.sensor_model.advice import note_dispute
+from fot_tracker.tracking.sensor_model.advice import Dispute
 from fot_tracker.tracking.sensor_model.stretch import is_redundant
 from fot_tracker.tracking.track_noises import TrackNoises
 from fot_tracker.tracking.window import STRETCH
@@ -22,8 +22,7 @@ class Review:
         self._context: Context = context
         self._noises: TrackNoises = noises
         self._count: int = 0
-        self._disputes: int = 0
-        """Reviews in a row at which two sensors disagreed."""
+        self._dispute: Dispute = Dispute()
         self._changes: int = context.calibration.changes
 
     def run(
@@ -48,8 +47,7 @@ class Review:
         if fabs(fit.rescale()) > 1 or weighed or noises.change_since(saved) > 0.4:
             fit.update(fit.first_open())
         self._count += 1
-        disputed = note_dispute(stretch, context.sensors, self._disputes, doubts.slow.covariance)
-        self._disputes = self._disputes + 1 if disputed else 0
+        self._dispute.follow(stretch, context.sensors, doubts.slow.covariance)
         mirrored = doubts.look_in_mirror(fit, fitter, context, doubts.mirror is None)
         count = count_newest(fit.knots, STRETCH)
         if count < STRETCH:

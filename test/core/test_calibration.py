@@ -76,8 +76,20 @@ def test_no_correction_mirrors_a_track_when_half_of_the_ranges_are_missing(seed)
 
 def test_a_knock_beyond_all_calibration_leaves_no_track_sure_of_a_wrong_place():
     time = times(3000)
-    filtered = beside_gnss(0, time, turn=np.where(time < 150, 0, 0.5))[1]
+    filtered = beside_gnss(0, time, turn=np.where(time < 150, 0, 1.5))[1]
     assert np.mean(surprises(filtered[filtered.time > 150], loops) < 5.991) > 0.9
+
+
+@seeds
+def test_a_fine_anchor_that_reads_far_too_long_is_doubted_and_then_learned(seed):
+    time, anchor = times(1000, 0.2), np.array([[60.0, 0, 0]])
+    gnss = fixes(time, loops(time), 0.2, seed + 100, sensor="gnss")
+    ranges = in_turn(
+        time + 0.1, loops(time + 0.1), anchor, "range", 0.05, seed, lambda r, _: 1.07 * r
+    )
+    filtered = run(merged(gnss, ranges))[1]
+    assert np.mean(surprises(filtered[filtered.time > 5], loops) < 5.991) > 0.9
+    assert rmse(filtered, loops, 100) < rmse(run(gnss)[1], loops, 100)
 
 
 def aloft(time):

@@ -47,7 +47,7 @@ _KINDS = (
 _COSTS = np.array([kind.cost for kind in _KINDS])
 _LARGEST = np.array([0.1, np.inf, 0.1, np.inf, np.inf, 0.3])
 """The most that each fault's prior deviation can be, where little noise would allow absurd ones."""
-_SIZES = np.array([0.0, 0.5, 1.5, 5.0, 15.0, 45.0])
+_SIZES = np.array([0.0, 0.5, 1.5, 5.0, 15.0, 45.0, 150.0])
 """Of a fault's effect on a reading, in deviations of the noise."""
 
 
@@ -91,7 +91,7 @@ class Selection:
         """The estimate if every kind may be large."""
         units = _evened(units)
         roots = [_root(kind, units) for kind in _KINDS]
-        return _posterior(normal, pull, roots, np.full(len(_KINDS), _SIZES[-2])).mean
+        return _posterior(normal, pull, roots, np.maximum(self._sizes, _SIZES[-2])).mean
 
 
 def shown(equations: Floats, whole: Floats, free: Flags) -> tuple[Floats, Floats]:
