@@ -26,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # The core makes many small objects and no cycles, so frequent collections find nothing.
     gc.set_threshold(50_000)
-    logging.basicConfig(format="fot-tracker: %(message)s")
+    console = logging.StreamHandler()
+    console.setLevel(logging.WARNING)  # Dask sets its own loggers to tell more.
+    logging.basicConfig(format="fot-tracker: %(message)s", handlers=[console])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)

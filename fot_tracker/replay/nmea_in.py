@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator
 from itertools import islice
 
 from fot_tracker.measurements import Measurements
 from fot_tracker.replay.job import Job
+from fot_tracker.replay.tables.dates import stamp_of_date
 from fot_tracker.replay.tables.packing import open_packed
 from fot_tracker.sensors.formats import NoDetection
 from fot_tracker.sensors.geodesy import LocalFrame
@@ -30,7 +32,7 @@ def is_nmea(job: Job) -> bool:
 
 
 class NmeaRecording:
-    """A sentence's time is its tag block's, or else the latest that the GNSS has told."""
+    """A sentence's time is its tag block's, or the logger's before it, or the GNSS's latest."""
 
     def __init__(self, job: Job, ledger: Ledger) -> None:
         self.frame = LocalFrame(job.parameters.world.origin)
@@ -47,6 +49,8 @@ class NmeaRecording:
         with open_packed(self._job.source, self._job.encoding) as opened:
             lines = iter(lambda: opened.text.readline(_LONGEST_LINE), "")
             while some := list(islice(lines, _LINES_AT_ONCE)):
+                if not self.progress:
+                    self._sentences.undated = not any("RMC," in s or "ZDA," in s for s in some)
                 rows = [row for line in some if line.strip() and (row := self._read(line))]
                 self.progress = opened.share()
                 if rows:
@@ -59,8 +63,10 @@ class NmeaRecording:
         try:
             if not (report := self._sentences.read(line)):
                 return None
-            if (stamp := report.stamp or self._sentences.utc) is None:
-                cause = "a sentence has no time, from a tag block or from an RMC or ZDA before it"
+            if (stamp := report.stamp or _logged(line) or self._sentences.utc) is None:
+                cause = (
+                    "a sentence has no time, from a tag block, the start of its line or the GNSS"
+                )
                 raise NoDetection("no_time", cause=cause)
         except NoDetection as fault:
             self._ledger.drop(sensor, fault.reason)
@@ -70,4 +76,15 @@ class NmeaRecording:
             return None
         declared = self._job.parameters.sensors.get(sensor)
         shift = round(declared.time_offset * SECOND) if declared else 0
-        return report, min(stamp + shift, LATEST), sensor
+        return report, min(max(stamp + shift, 0), LATEST), sensor
+
+
+def _logged(line: str) -> int | None:
+    """The ISO date, or the seconds since 1970, that a logger has put before a sentence."""
+    if found := re.match(r"\W?(\d{10})(?:\.(\d+))?\W", line):
+        return int(found[1]) * SECOND + int((found[2] or "")[:9].ljust(9, "0"))
+    try:
+        found = re.match(r"\W?(\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+]\d\d:?\d\d)?)", line)
+        return stamp_of_date(found[1], "") if found else None
+    except (ValueError, OverflowError):
+        return None

@@ -15,11 +15,12 @@ UNFINISHED = ".unfinished-"
 
 
 @contextmanager
-def staged(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
+def staged(out: Path, inputs: Iterable[Path], spared: Path) -> Iterator[Path]:
     """A folder to write in. Its files move into `out` if the block ends without an error.
 
     Files that the earlier summary lists and that this run did not write are removed, so that
-    `out` never mixes two runs. Other files there are left alone.
+    `out` never mixes two runs. Other files there are left alone, and `spared` may be
+    replaced but not removed.
     """
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file, not a folder")
@@ -35,7 +36,7 @@ def staged(out: Path, inputs: Iterable[Path]) -> Iterator[Path]:
                     raise InputError(f"{out / name} would be overwritten; choose another --out")
             stale = [out / name for name in _earlier_files(out) - set(names)]
             for path in (out / SUMMARY, *stale):
-                if path.is_file() and path.resolve() not in protected:
+                if path.is_file() and path.resolve() not in {*protected, spared.resolve()}:
                     path.unlink()
             for name in names:
                 (Path(scratch) / name).replace(out / name)

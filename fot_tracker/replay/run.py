@@ -39,8 +39,9 @@ def replay(job: Job, show_progress: bool = True) -> str:
         from fot_tracker.replay.assessment import Assessment
 
         assessment = Assessment(job, history, recording.frame)
+    inputs, routes = [job.source, Path(job.truth)], Path(job.parameters.routes.file).expanduser()
     # What overflows in a bad row is not finite afterwards, and the tracker counts it.
-    with staged(job.out, [job.source, Path(job.truth)]) as folder, np.errstate(all="ignore"):
+    with staged(job.out, inputs, routes) as folder, np.errstate(all="ignore"):
         arriving = recording.measurements()
         if show_progress:
             arriving = with_progress(arriving, lambda: recording.progress)

@@ -44,6 +44,8 @@ class Sentences:
     def __init__(self) -> None:
         self.utc: int | None = None
         """The stamp of the latest GNSS sentence, once one has given the date."""
+        self.undated = False
+        """Whether no date will come, so that times of day count from the first midnight."""
         self._fix: tuple[object, ...] = ()
         self._parts: dict[tuple[str, ...], str] = {}
         """The first halves of AIS messages that come in two."""
@@ -92,6 +94,8 @@ class Sentences:
             self.utc = (day - date(1970, 1, 1)).days * _DAY + of_day
         elif self.utc is not None:  # The nearest such time, also across midnight.
             self.utc += (of_day - self.utc + _DAY // 2) % _DAY - _DAY // 2
+        elif self.undated:
+            self.utc = of_day
 
     def _ais(self, sentence: str) -> Report | None:
         import pyais

@@ -52,7 +52,10 @@ def test_results_equal_replay_s_and_a_bad_input_costs_no_other(tmp_path, replay)
     program = [sys.executable, "-m", "fot_tracker", *words, "--jobs", "1"]
     done = subprocess.run(program, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert (done.returncode, statuses(out)) == (2, ["failed", "done", "failed"]), done.stderr
-    assert "bad.csv" in done.stderr and "Traceback" not in done.stderr
+    assert sorted(line.split()[1] for line in done.stderr.splitlines()) == [
+        "absent.csv:",
+        "bad.csv:",
+    ]
     failed, row, _ = index(out)
     assert "no time column" in failed["error"]
     assert (row["folder"], row["used"], row["dropped"]) == ("'=good", "40", "0")

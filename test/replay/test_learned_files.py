@@ -96,3 +96,8 @@ def test_routes_that_are_cut_off_or_missing_are_refused(replay, routes):
     routes.write_bytes(routes.read_bytes()[:999])
     replay(voyage(2), settings={"routes.file": routes}).refused("routes.json is damaged")
     replay(voyage(2), settings={"routes.file": "absent.json"}).refused("cannot be read")
+
+
+def test_a_run_leaves_the_routes_that_it_read_in_its_folder(replay, routes):
+    assert replay(voyage(2), out=routes.parent, settings={"routes.file": routes}).status == 0
+    assert routes.is_file()

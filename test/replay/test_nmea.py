@@ -45,3 +45,15 @@ def test_broken_sentences_are_counted(replay):
     counts = replay(log(good + bad)).summary["sensors"]["ais"]
     assert counts["used"] == 20
     assert counts["dropped"] == {"bad_checksum": 3, "no_fix": 1, "unreadable": 1}
+
+
+@pytest.mark.parametrize(
+    ("line", "start"),
+    [
+        (lambda t: f"2025-03-19 12:00:{t:02} {report(t)}", NOON),
+        (lambda t: f"{NOON + t}.5,{report(t)}", NOON + 0.5),
+        (lambda t: checked(f"$GPGGA,1200{t:02},6320.{t:04},N,01030.0,E,1,8,1,0,M,,M,,"), 43200),
+    ],
+)
+def test_the_time_of_a_logger_or_of_a_gnss_with_no_date(replay, line, start):
+    assert replay(log(map(line, range(20)))).numbers("time")[-1] == start + 19

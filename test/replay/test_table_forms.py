@@ -72,7 +72,8 @@ def dated(layout, day):
 
 
 @pytest.mark.parametrize(
-    "layout", ["%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %X", "%b %d, %Y %X"]
+    "layout",
+    ["%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%y %X", "%b %d, %Y %X", "%Y%m%d%H%M%S"],
 )
 def test_dates_that_allow_one_reading_are_read(replay, layout):
     content, start = dated(layout, 25)
@@ -139,6 +140,7 @@ def test_fixes_that_share_a_whole_second_are_spread_over_it(replay):
     [
         ("location-lat,location-long", "{:.7f},{:.7f}"),
         ("position", '"{:.7f}, {:.7f}"'),
+        ("lat,N/S,lon,E/W", "{:.7f},N,120.5,W"),
         ("lat,lon", None),
     ],
 )
@@ -149,6 +151,13 @@ def test_other_tools_ways_to_write_a_fix(replay, header, cells):
 
     last = replay(table(f"time,target,{header}", row)).numbers("latitude", "longitude")[-1]
     np.testing.assert_allclose(last, [63.40039, -120.5], rtol=0, atol=2e-7)
+
+
+def test_a_pair_in_brackets_may_have_its_longitude_first(replay):
+    content = table("time,target,coordinates", lambda t: f'{t},a,"[5.0001,{60 + t / 1e5:.5f}]"')
+    replay(content).refused("--unit lat_lon=lon_first")
+    last = replay(content, "--unit", "lat_lon=lon_first").numbers("latitude", "longitude")[-1]
+    np.testing.assert_allclose(last, [60.00039, 5.0001], rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize(

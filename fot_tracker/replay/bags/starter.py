@@ -135,7 +135,10 @@ def _entry(
     many = topic.type == CLOUD or _has(topic, "sentence")
     if not many and not any("[]" in path for path in FORMATS[topic.type].paths.values()):
         # One range or bearing places nothing, so they are taken to share a target.
-        yield f"target: {'target' if _is_relative(topic) else name}"
+        target = "target" if _is_relative(topic) else name
+        if _has(topic, "vx") and ready:
+            target = "target" if _is_relative(ready[0]) else _names(ready)[0]
+        yield f"target: {target}"
     offsets = sorted(other.offset for other in ready if other.offset is not None)
     if offsets and topic.offset is not None:
         usual = min(offsets[(len(offsets) - 1) // 2 : len(offsets) // 2 + 1], key=abs)

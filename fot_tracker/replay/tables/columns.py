@@ -13,7 +13,7 @@ from fot_tracker.errors import InputError
 from fot_tracker.sensors.geodesy import KNOT
 
 _TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "utc": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_TIME |= {"days": 86400.0, "dmy": 1.0, "mdy": 1.0}
+_TIME |= {"days": 86400.0, "dmy": 1.0, "mdy": 1.0, "ymd": 1.0}
 _LENGTH = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "nmi": 1852.0}
 _SPEED = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kn": KNOT, "kts": KNOT, "knots": KNOT}
 _ANGLE = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
@@ -39,7 +39,12 @@ _KNOWN: dict[str, tuple[dict[str, float], str]] = {
     "range_rate": (_SPEED, "radialvelocity"),
     "latitude": (_DEGREES, "lat | locationlat gpslat gpslatitude positionlat"),
     "longitude": (_DEGREES, "lon long lng | locationlong gpslon gpslongitude positionlong"),
-    "lat_lon": ({}, "latlng latlong | position location coordinates"),
+    "lat_lon": (
+        {"lat_first": 1.0, "lon_first": 1.0},
+        "latlng latlong | position location coordinates",
+    ),
+    "north_south": ({}, "ns latdir latns lathemisphere latitudehemisphere"),
+    "east_west": ({}, "ew londir lonew lonhemisphere longitudehemisphere"),
     "altitude": (_LENGTH, "alt"),
     "sensor_x": (_LENGTH, "anchorx"),
     "sensor_y": (_LENGTH, "anchory"),
@@ -55,6 +60,7 @@ _KNOWN: dict[str, tuple[dict[str, float], str]] = {
 _MEASURED = ("x", "latitude", "lat_lon", "range", "bearing", "elevation", "range_rate")
 _PAIRS = (("x", "y"), ("latitude", "longitude"), ("sensor_x", "sensor_y"))
 _SPARE = {"vx": "vy", "vy": "vx", "vz": "vx", "sog": "cog", "cog": "sog"}
+_SPARE |= {"north_south": "latitude", "east_west": "longitude"}
 """Columns that are left out if anything about them is unclear, each with one that it needs."""
 
 

@@ -18,12 +18,18 @@ _ISO = re.compile(
 )
 _EITHER_WAY = re.compile(r"\s*(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _WHOLE_DATE = re.compile(r"^\d{4}([-/.])\d\d?\1\d|^\d{8}T|(?=.*\d\d)(?=.*[a-z]{3})", re.IGNORECASE)
+_COMPACT = re.compile(r"\s*((19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}(\.\d+)?)?\s*")
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 
 def is_ambiguous(cell: str) -> bool:
     """Whether its form leaves open which of day and month comes first."""
     return _EITHER_WAY.match(cell) is not None
+
+
+def is_compact(cell: str) -> bool:
+    """Such as 20250131120000, which no clock would count up to."""
+    return _COMPACT.fullmatch(cell) is not None
 
 
 def order_of(cells: Iterable[str]) -> str:

@@ -39,7 +39,12 @@ def needs_its_date(sample: Sample) -> bool:
 
 
 def check_pair(header: str, cells: Sequence[str]) -> None:
-    """Two numbers under a header such as "position" may as well be metres."""
+    """Two numbers under a header such as "position" may as well be metres, or longitude first."""
+    if "lat" not in header.lower() and any(re.match(r"\s*(\[|POINT)", cell) for cell in cells):
+        raise InputError(
+            f"{header!r} may have the longitude first, as GeoJSON does; "
+            "say --unit lat_lon=lon_first, or =lat_first"
+        )
     if "lat" not in header.lower() and not any(map(_FINE_DEGREES.search, cells)):
         raise InputError(
             f"{header!r} may not hold latitude and longitude; if it does, say --column "

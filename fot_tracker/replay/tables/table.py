@@ -25,7 +25,8 @@ Block = dict[str, Any]
 
 _SAMPLE_ROWS = 200
 _NAMES = ("sensor", "target")
-_TEXTS = (*_NAMES, "date", "lat_lon")
+_HEMISPHERES = {"north_south": ("latitude", "S"), "east_west": ("longitude", "W")}
+_TEXTS = (*_NAMES, "date", "lat_lon", *_HEMISPHERES)
 _BODY = "body"
 """The target of a file of poses."""
 _log = logging.getLogger(__name__)
@@ -73,7 +74,7 @@ class Table:
         self._mark = mark = decimal_mark(numbers, self.header.separator)
         if not meanings.needs_its_date(sample):
             self.columns.pop("date", None)
-        if "lat_lon" in sample and "lat_lon" not in job.columns:
+        if "lat_lon" in sample and "lat_lon" not in {*job.columns, *job.units}:
             meanings.check_pair(self.header.cells[self.columns["lat_lon"].index], sample["lat_lon"])
         if "sensor_x" not in sample and not any(
             s.position for s in job.parameters.sensors.values()
@@ -82,6 +83,8 @@ class Table:
                 self._leave_out(name)
         self.columns |= meanings.scaled_degrees(self.columns, sample, mark)
         meanings.check_angles(self.columns, sample, mark)
+        if not self.columns["time"].unit and all(map(dates.is_compact, sample["time"])):
+            self.columns["time"] = replace(self.columns["time"], unit="ymd")
         dated = self.columns.get("date", self.columns["time"]).index
         ambiguous = any(map(dates.is_ambiguous, rows.cells[dated][:_SAMPLE_ROWS]))
         if ambiguous and self.columns["time"].unit not in dates.ORDERS:
@@ -110,6 +113,8 @@ class Table:
         own, reader, block = self._own(rows), Cells(self._mark), {}
         if "date" in own:
             own["time"] = list(map("{} {}".format, own.pop("date"), own["time"]))
+        if self.columns["time"].unit == "ymd":
+            own["time"] = [f"{cell.strip()[:8]}T{cell.strip()[8:]}" for cell in own["time"]]
         reader.unreadable |= {row: cell for row, cell in enumerate(rows.cells[-1]) if cell}
         for name, cells in own.items():
             column = self.columns[name]
@@ -118,10 +123,15 @@ class Table:
             elif name in _NAMES:
                 block[name] = reader.names(cells)
             elif name == "lat_lon":
-                block["latitude"], block["longitude"] = reader.pairs(cells)
-            else:
+                order = -1 if column.unit == "lon_first" else 1
+                block["latitude"], block["longitude"] = reader.pairs(cells)[::order]
+            elif name not in _HEMISPHERES:
                 north = math.pi / 2 if column.unit == "compass" else 0.0
                 block[name] = reader.numbers(cells) * column.scale + north
+        for name in _HEMISPHERES.keys() & own:
+            angle, letter = _HEMISPHERES[name]
+            beyond = np.array([cell.strip()[:1].upper() == letter for cell in own[name]], bool)
+            block[angle] = np.where(beyond, -np.abs(block[angle]), block[angle])
         if self.header.holds_poses:
             block["target"] = np.full(len(rows.lines), _BODY, object)
         if reader.unreadable:
