@@ -6,11 +6,10 @@ from __future__ import annotations
 from math import exp, floor, log
 
 from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.hints import NODES
 from fot_tracker.fitting.linear_algebra import assign
 from fot_tracker.fitting.storage import Doubles, Storage
 
-NODES = 4
-"""The equal steps of time at which a detour is given."""
 _OCTAVES = 48
 _SHORTEST = -20.0
 """The times ahead that have a caution of their own, and the first one's power of two."""

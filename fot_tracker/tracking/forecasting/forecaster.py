@@ -6,15 +6,16 @@ from __future__ import annotations
 from math import exp
 
 from fot_tracker.fitting.gaussian import Gaussian
+from fot_tracker.fitting.hints import BEND, HINTS, LANE, NODES, PACE, REST, ROUTE
 from fot_tracker.fitting.knot import Knot
 from fot_tracker.fitting.linear_algebra import assign
 from fot_tracker.fitting.prediction import Outlook
 from fot_tracker.fitting.spline import Spline
-from fot_tracker.fitting.steering import NODES, Steering
+from fot_tracker.fitting.steering import Steering
 from fot_tracker.fitting.storage import Doubles, Storage
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.context import Context
-from fot_tracker.tracking.forecasting.record import BEND, HINTS, LANE, PACE, REST, ROUTE, Record
+from fot_tracker.tracking.forecasting.record import Record
 from fot_tracker.tracking.forecasting.routes import Advice, Routes, Trail
 
 _CHI_SQUARED_95 = 5.991
@@ -52,6 +53,7 @@ class Forecaster(Storage):
         self._context: Context = context
         self._trials: list[Trial] = []
         self._stamp: int = -LATEST
+        self._tried: int = -LATEST
         self._last: Doubles = self.doubles(2)
         self._mean: Doubles = self.doubles(3)
         """The last position, and the fading mean of the earlier ones with its age."""
@@ -74,6 +76,7 @@ class Forecaster(Storage):
         state, steering, fresh = newest.state, fit.steering, newest.stamp > self._stamp
         if fresh:
             self._check(newest, scratch)
+        tried = fresh and horizon > 0 and self._is_trial_due(newest)
         steering.plain = self._record.plain if grown else self._record.young
         steering.on_routes, steering.bend = self._record.on_routes, self._record.shares[BEND]
         steering.horizon = horizon if state.axes > 1 else 0.0
@@ -81,10 +84,11 @@ class Forecaster(Storage):
             resting = _chance_of_rest(state)
             if fresh:
                 self._note_place(newest)
-                self._travel(newest, resting < _AT_REST)
+                self._travel(newest, resting < _AT_REST, tried)
             self._steer(state, grown, resting, steering)
         if fresh and horizon:
             self._stamp = newest.stamp
+        if tried:
             self._begin_trial(newest, scratch)
 
     def _note_place(self, newest: Knot) -> None:
@@ -96,8 +100,11 @@ class Forecaster(Storage):
             mean[axis] = kept * mean[axis] + (1 - kept) * last[axis]
             last[axis] = newest.state.mean[axis]
 
-    def _travel(self, newest: Knot, moves: bool) -> None:
-        """Add a point to the routes and ask them, unless that was done a moment ago."""
+    def _travel(self, newest: Knot, moves: bool, tried: bool) -> None:
+        """Add a point to the routes and ask them, unless that was done a moment ago.
+
+        Routes that do not pay are asked only for trials, by which they may earn their place again.
+        """
         routes, mean, axes = self._context.routes, newest.state.mean, newest.state.axes
         if routes is not self._routes:
             self._routes, self._trail, self._advice.trust = routes, Trail(), 0.0
@@ -107,7 +114,7 @@ class Forecaster(Storage):
         if newest.since(self._laid) >= routes.horizon / (_POINTS if moves else 1):
             self._laid = newest.stamp
             routes.lay(self._trail, newest.since(self._fit.born), mean[0], mean[1], vx, vy)
-        if not moves:
+        if not (moves and (tried or self._record.routes_pay())):
             self._advice.trust = 0.0
         elif newest.since(self._asked) >= routes.horizon / _QUESTIONS:
             self._asked = newest.stamp
@@ -116,6 +123,8 @@ class Forecaster(Storage):
     def _steer(self, state: Gaussian, grown: bool, resting: float, steering: Steering) -> None:
         hints, shares, advice = self._hints, self._record.shares, self._advice
         horizon, age = steering.horizon, self._mean[2] if grown else 0.0
+        heeded = 1.0 if self._record.routes_pay() else 0.0
+        trust = heeded * advice.trust
         for axis in range(2):
             velocity = state.mean[state.axes + axis]
             recent = (state.mean[axis] - self._mean[axis]) / age if age else velocity
@@ -125,22 +134,21 @@ class Forecaster(Storage):
             hints[2 * LANE + axis] = horizon * advice.trust * (theirs - velocity)
             hints[2 * ROUTE + axis] = advice.trust * advice.misses[2 * NODES - 2 + axis]
             drift = shares[PACE] * hints[2 * PACE + axis] + shares[REST] * hints[2 * REST + axis]
-            drift += shares[LANE] * hints[2 * LANE + axis]
+            drift += heeded * shares[LANE] * hints[2 * LANE + axis]
             for node in range(NODES):
-                route = shares[ROUTE] * advice.trust * advice.misses[2 * node + axis]
+                route = shares[ROUTE] * trust * advice.misses[2 * node + axis]
                 steering.detour[2 * node + axis] = route + drift * (node + 1) / NODES
-        steering.routed = advice.trust
+        steering.routed = trust
         for i in range(3):
-            steering.fork[i] = advice.trust * advice.scatter[i]
+            steering.fork[i] = trust * advice.scatter[i]
+
+    def _is_trial_due(self, newest: Knot) -> bool:
+        """Twice in the time looked ahead; less often once the record has enough to go by."""
+        wait = self._context.foresight * (2.0 if self._record.is_settled() else 0.5)
+        return len(self._trials) < _MOST_TRIALS and newest.since(self._tried) >= wait
 
     def _begin_trial(self, newest: Knot, scratch: Gaussian) -> None:
-        latest: Trial
-        context = self._context
-        if self._trials:
-            latest = self._trials[len(self._trials) - 1]
-            soon = newest.since(latest.outlook.stamp) < context.foresight / 2
-            if soon or len(self._trials) >= _MOST_TRIALS:
-                return
+        context, self._tried = self._context, newest.stamp
         trial = Trial(self._fit.outlook(), self._fit.steering)
         trial.scored = self._fit.steering.plain is self._record.young
         assign(trial.hints, self._hints, 2 * HINTS)
@@ -172,7 +180,8 @@ class Forecaster(Storage):
 
     def _judge_hints(self, trial: Trial, scratch: Gaussian) -> None:
         start, horizon = trial.outlook.start, self._context.horizon
-        self._fit.state_at(trial.outlook.stamp + int(horizon * SECOND), scratch)
+        ahead: int = int(horizon * SECOND)
+        self._fit.state_at(trial.outlook.stamp + ahead, scratch)
         for axis in range(start.axes):
             scratch.mean[axis] -= start.mean[axis] + horizon * start.mean[start.axes + axis]
         self._record.learn(trial.hints, scratch.mean[0], scratch.mean[1] if start.axes > 1 else 0.0)

@@ -5,20 +5,19 @@ from __future__ import annotations
 
 from math import hypot
 
+from fot_tracker.fitting.hints import HINTS, LANE, ROUTE
 from fot_tracker.fitting.linear_algebra import factorise, solve
 from fot_tracker.fitting.steering import Caution
 from fot_tracker.fitting.storage import Doubles, Storage
 
-BEND, PACE, REST, ROUTE, LANE, HINTS = range(6)
-"""The ways in which a target may leave the straight line: it keeps up its acceleration, it goes
-back to its recent mean velocity, its velocity is mere noise, it goes on as others did here, and
-it takes on their velocity. The last is their number."""
 _EXPECTED = (0.5, 0.25, 0.5, 0.75, 0.5)
 _PRESUMED = 3.0
 """The share of each hint that is followed at first, and the typical forecasts that it is worth."""
 _MOST = 1.5
 _MEMORY = 1000.0
 """Forecasts."""
+_WORTHWHILE = 0.01
+"""The share of a typical miss that routes must save, to be worth asking at every stamp."""
 _TYPICAL = 10.0
 """No forecast counts for more than so many typical ones."""
 
@@ -38,8 +37,16 @@ class Record(Storage):
         self._size: float = 0.0
         """Of a typical miss or hint."""
         self._count: float = 0.0
+        self._saved: float = 3 * _WORTHWHILE
+        """By the routes, of late. They start with some credit."""
         for hint in range(HINTS):
             self.shares[hint] = _EXPECTED[hint]
+
+    def is_settled(self) -> bool:
+        return self._count >= _MEMORY
+
+    def routes_pay(self) -> bool:
+        return self._saved > _WORTHWHILE
 
     def learn(self, hints: Doubles, x: float, y: float) -> None:
         """The hints' x and y, and what the straight forecast missed by."""
@@ -50,9 +57,11 @@ class Record(Storage):
             left_y -= self.shares[i] * hints[2 * i + 1]
         if not size > 0:
             return
-        self._count = min(self._count + 1, _MEMORY / 10)
+        self._count = min(self._count + 1, _MEMORY)
         counted: float = min(size, _TYPICAL * self._size) if self._size else size
-        self._size += (counted - self._size) / self._count
+        self._size += (counted - self._size) / min(self._count, _MEMORY / 10)
+        saved = self._without_routes(hints, left_x, left_y) - hypot(left_x, left_y)
+        self._saved += (saved * counted / size / self._size - self._saved) / _MEMORY
         weight = counted / size / (hypot(left_x, left_y) + 0.1 * size)
         for i in range(HINTS):
             self._pull[i] *= 1 - 1 / _MEMORY
@@ -62,6 +71,12 @@ class Record(Storage):
                 self._normal[i * HINTS + j] *= 1 - 1 / _MEMORY
                 self._normal[i * HINTS + j] += weight * product
         self._solve(_PRESUMED * self._size)
+
+    def _without_routes(self, hints: Doubles, x: float, y: float) -> float:
+        """What a forecast that missed by x and y would have missed by."""
+        x += self.shares[ROUTE] * hints[2 * ROUTE] + self.shares[LANE] * hints[2 * LANE]
+        y += self.shares[ROUTE] * hints[2 * ROUTE + 1] + self.shares[LANE] * hints[2 * LANE + 1]
+        return hypot(x, y)
 
     def _solve(self, ridge: float) -> None:
         expected: float

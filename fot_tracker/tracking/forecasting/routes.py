@@ -13,8 +13,8 @@ from math import atan2, floor, hypot, log, pi, pow
 import numpy as np
 
 from fot_tracker.arrays import Floats, Table
+from fot_tracker.fitting.hints import NODES
 from fot_tracker.fitting.linear_algebra import fill
-from fot_tracker.fitting.steering import NODES
 from fot_tracker.fitting.storage import Doubles, Storage
 
 _TIME, _X, _Y, _VX, _VY, _NEXT, _PATH, _NUMBER = range(8)
@@ -132,7 +132,8 @@ class Routes(Storage):
 
     def _row(self, number: float) -> int:
         """Of a point; -1 if there is none, or it has been forgotten."""
-        row: int = int(number) % self._points.shape[0]
+        row: int = int(number)
+        row %= self._points.shape[0]
         return row if number and self._points[row, _NUMBER] == number else -1
 
     def _level(self, speed: float) -> float:
@@ -143,7 +144,8 @@ class Routes(Storage):
         """By irrational strides, which spread neighbouring cells evenly."""
         key = 0.7548776662 * column + 0.5698402910 * row + 0.4142135624 * level
         key += 0.2360679775 * (quarter % 4)
-        return int((key - floor(key)) * self._cells.shape[0]) % self._cells.shape[0]
+        cell: int = int((key - floor(key)) * self._cells.shape[0])
+        return cell % self._cells.shape[0]
 
     def _distance(self, row: int) -> float:
         """Squared, from the state that is asked about to a point."""
@@ -180,9 +182,9 @@ class Routes(Storage):
         """How far the place that is asked about lies along the step from a point to the next."""
         later = self._row(self._points[row, _NEXT])
         along, squared = 0.0, 1e-300
-        for axis in range(_X, _Y + 1 if later >= 0 else 0):
-            step = self._points[later, axis] - self._points[row, axis]
-            along += step * (self._asked[axis] - self._points[row, axis])
+        for axis in range(2 if later >= 0 else 0):
+            step: float = self._points[later, _X + axis] - self._points[row, _X + axis]
+            along += step * (self._asked[_X + axis] - self._points[row, _X + axis])
             squared += step * step
         return along / squared
 
@@ -214,7 +216,7 @@ class Routes(Storage):
             span = self._points[later, _TIME] - self._points[earlier, _TIME]
             share = (start + seconds - self._points[earlier, _TIME]) / (span + 1e-300)
             for axis in range(2):
-                came = self._points[earlier, _X + axis]
+                came: float = self._points[earlier, _X + axis]
                 came += share * (self._points[later, _X + axis] - came)
                 straight = abreast[_X + axis] + seconds * abreast[_VX + axis]
                 votes[first + _MISS + 2 * node + axis] = came - straight
