@@ -82,8 +82,8 @@ class ColdStart(Storage):
         self._problem.pose(knots, first.stamp, last.since(first.stamp) or 1.0)
         fixes, places = self._fixes(knots)
         self._survey(places)
-        if fixes and fixes[0] is first and fixes[-1] is last and first is not last:
-            self._bound_stride(places)
+        if fixes and first is not last:
+            self._bound_stride(places, last.since(first.stamp))
         if start is not None:
             seed = self._from_known(start)
         elif fixes and (2 * len(fixes) >= min(len(knots), _MOST_FIXES)):
@@ -140,19 +140,30 @@ class ColdStart(Storage):
             slow = far == 100.0 and not places
             problem.firmness[axes + axis] = 1 / (size * size) if slow else problem.firmness[axis]
 
-    def _bound_stride(self, places: list[Vector]) -> None:
-        """Between two fixes the line goes no further than they and their noise suggest.
+    def _bound_stride(self, places: list[Vector], span: float) -> None:
+        """From a fix, the line goes not much further than any reading or its noise suggests.
 
-        This settles the velocity where a clock's offset makes their instants almost one.
+        This settles what they leave open: the speed along a bearing, or all of it where a
+        clock's offset makes the instants of two fixes almost one.
         """
         place: Vector
         reading: Reading
+        fix: Vector = places[0]
         problem, axes, stride = self._problem, self._space.axes, 0.0
         for place in places:
-            stride = max(stride, place.distance(places[0]))
+            stride = max(stride, place.distance(fix))
         for reading in problem.readings:
+            point, value = reading.point, reading.value
             if reading.quantity <= RANGE:
                 stride = max(stride, sqrt(reading.variance()))
+            if reading.quantity == RANGE:
+                stride = max(stride, fabs(value - point.distance(fix)))
+            elif reading.quantity == BEARING:
+                stride = max(
+                    stride, fabs((fix.x - point.x) * sin(value) - (fix.y - point.y) * cos(value))
+                )
+            elif reading.quantity >= RANGE_RATE:
+                stride = max(stride, fabs(value) * span)
         for axis in range(min(axes, 2) if stride else 0):
             problem.firmness[axes + axis] = 1 / (100 * stride * stride)
 

@@ -1,5 +1,5 @@
 # cython: language_level=3
-"""What a fit's own covariance leaves out: slow errors, unknown noise, a mirror image, a jump."""
+"""What a fit's own covariance leaves out: slow errors, disputes, a mirror image, a jump."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from fot_tracker.fitting.observations import Reading
 from fot_tracker.measurements import ELEVATION
 from fot_tracker.tracking.context import Context
 from fot_tracker.tracking.sensor_model.advice import note_unknown_height
+from fot_tracker.tracking.sensor_model.dispute import Dispute
 from fot_tracker.tracking.sensor_model.stretch import SlowErrors
 from fot_tracker.tracking.window import has_fix
 
@@ -22,6 +23,7 @@ from fot_tracker.tracking.window import has_fix
 class Doubts:
     def __init__(self) -> None:
         self.slow: SlowErrors = SlowErrors()
+        self.dispute: Dispute = Dispute()
         self.mirror: Mirror | None = None
         self.refused: int = 0
         """How many of the newest knots the fit mostly refuses."""
@@ -57,6 +59,7 @@ class Doubts:
         for i in range(state.axes):
             for j in range(state.axes):
                 state.covariance[i * state.size + j] += self.slow.covariance[3 * i + j]
+                state.covariance[i * state.size + j] += self.dispute.covariance[3 * i + j]
         if self._pair:
             _allow_for_noise(self._pair[0], self._pair[1], stamp, state)
         if self.mirror is not None:

@@ -11,7 +11,6 @@ from fot_tracker.fitting.knot import Knot, count_newest, mean_gap
 from fot_tracker.tracking.context import Context
 from fot_tracker.tracking.doubts import Doubts
 from fot_tracker.tracking.revision import is_elsewhere, relinearise
-from fot_tracker.tracking.sensor_model.advice import Dispute
 from fot_tracker.tracking.sensor_model.stretch import is_redundant
 from fot_tracker.tracking.track_noises import TrackNoises
 from fot_tracker.tracking.window import STRETCH
@@ -22,7 +21,6 @@ class Review:
         self._context: Context = context
         self._noises: TrackNoises = noises
         self._count: int = 0
-        self._dispute: Dispute = Dispute()
         self._changes: int = context.calibration.changes
 
     def run(
@@ -47,7 +45,7 @@ class Review:
         if fabs(fit.rescale()) > 1 or weighed or noises.change_since(saved) > 0.4:
             fit.update(fit.first_open())
         self._count += 1
-        self._dispute.follow(stretch, context.sensors, doubts.slow.covariance)
+        doubts.dispute.follow(stretch, context.sensors, context.parameters)
         mirrored = doubts.look_in_mirror(fit, fitter, context, doubts.mirror is None)
         count = count_newest(fit.knots, STRETCH)
         if count < STRETCH:

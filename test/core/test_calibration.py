@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import SQUARE, errors, fixes, in_turn, merged, rmse, run, surprises, times
+from scenes import SQUARE, errors, fixes, in_turn, line, merged, rmse, run, surprises, times
 
 from fot_tracker import Measurements
 
@@ -90,6 +90,25 @@ def test_a_fine_anchor_that_reads_far_too_long_is_doubted_and_then_learned(seed)
     filtered = run(merged(gnss, ranges))[1]
     assert np.mean(surprises(filtered[filtered.time > 5], loops) < 5.991) > 0.9
     assert rmse(filtered, loops, 100) < rmse(run(gnss)[1], loops, 100)
+
+
+@seeds
+def test_a_track_is_not_sure_of_a_turned_radar_that_rare_fixes_contradict(seed):
+    seldom, time, ship = times(8, 180.0), times(500, 2.5) + 0.5, line([3000, 1500], [-4, 0])
+    arm = ship(time) @ (1, 1j)
+    distance, bearing = np.random.default_rng(seed).normal(0, (10, 0.005), (len(time), 2)).T
+    plots = {"range": abs(arm) + distance, "bearing": np.angle(arm) + 0.035 + bearing}
+    echoes = Measurements.of(time, sensor="radar", target="a", sensor_position=[0, 0, 0], **plots)
+    filtered = run(merged(fixes(seldom, ship(seldom), 5, seed + 100), echoes))[1]
+    assert np.mean(surprises(filtered[filtered.time > 600], ship) < 5.991) > 0.85
+
+
+def test_a_poor_sensor_does_not_widen_the_ellipse_of_one_that_is_vouched_for():
+    time = times(600)
+    poor = fixes(time + 0.05, loops(time + 0.05) + 3, 0.5, 1, sensor="poor")
+    given = {"sensors.sensor.noise": 0.02, "fit.learn_bias": False}
+    filtered = run(merged(fixes(time, loops(time), 0.02), poor), given)[1]
+    assert np.median(filtered.covariance[:, 0, 0]) < 0.3**2
 
 
 def aloft(time):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import counted, errors, fixes, line, merged, run, times
+from scenes import counted, errors, fixes, in_turn, line, merged, run, times, weave
 
 from fot_tracker import Measurements
 
@@ -88,3 +88,12 @@ def test_a_coarse_sensor_elsewhere_does_not_merge_a_fine_ones_targets():
     filtered = run(merged(radar, *(lidar(path, seed=n) for n, path in enumerate(pair))))[1]
     assert follows(filtered[filtered.position[:, 0] < 100], pair)
     assert (filtered.position[:, 0] > 100).any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bearings_after_a_first_fix_do_not_throw_the_track_far_along_them(seed):
+    seldom, often, camera = times(4, 1.0), times(30) + 0.03, np.array([[10.0, -40, 0]])
+    bearings = in_turn(often, weave(often), camera, "bearing", 0.003, seed)
+    assert (
+        errors(run(merged(fixes(seldom, weave(seldom), 1.0, seed), bearings))[1], weave).max() < 100
+    )

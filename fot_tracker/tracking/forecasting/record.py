@@ -16,7 +16,7 @@ _PRESUMED = 3.0
 _MOST = 1.5
 _MEMORY = 1000.0
 """Forecasts."""
-_WORTHWHILE = 0.01
+_WORTHWHILE = 0.005
 """The share of a typical miss that routes must save, to be worth asking at every stamp."""
 _TYPICAL = 10.0
 """No forecast counts for more than so many typical ones."""
@@ -37,7 +37,7 @@ class Record(Storage):
         self._size: float = 0.0
         """Of a typical miss or hint."""
         self._count: float = 0.0
-        self._saved: float = 3 * _WORTHWHILE
+        self._saved: float = 6 * _WORTHWHILE
         """By the routes, of late. They start with some credit."""
         for hint in range(HINTS):
             self.shares[hint] = _EXPECTED[hint]
