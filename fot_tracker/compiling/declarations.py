@@ -56,6 +56,9 @@ class Core:
     def source(self, module: str) -> str:
         """The module without the imports that its declarations make. Each line keeps its number."""
         lines = self._text[module].split("\n")
+        for row, column in sorted(_compared_attributes(self._trees[module]), reverse=True):
+            text = lines[row].encode()
+            lines[row] = (text[:column] + b"+" + text[column:]).decode()
         for node in self._imports(module):
             kept = [one.name for one in node.names if not self._is_in_c(node, one.name)]
             kept = [] if node.module == "__future__" else kept  # Cython 0.29 refuses it.
@@ -150,6 +153,19 @@ class Core:
             if "| None" in written[-6:]
             else _C_TYPES.get(written.partition("[")[0], "object")
         )
+
+
+def _compared_attributes(tree: ast.Module) -> Iterator[tuple[int, int]]:
+    """The line and byte at which each `a.b` of a `min(a.b, c)` or `max(a.b, c)` starts.
+
+    Cython 0.29 infers a type for `+a.b` there. For `a.b` it infers an error, which reaches the C
+    code in some builds and not in others, by the order of a set.
+    """
+    for call in ast.walk(tree):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) in ("min", "max"):
+            for argument in call.args if len(call.args) > 1 else ():
+                if isinstance(argument, ast.Attribute):
+                    yield argument.lineno - 1, argument.col_offset
 
 
 def _is_extension_type(node: ast.stmt) -> bool:

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
-from scipy.spatial import cKDTree, distance_matrix
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from fot_tracker.arrays import Floats, Ints
 
@@ -37,9 +38,7 @@ def clump_extent(scans: Sequence[Floats]) -> float:
     At least half of the trees' steps must be shorter, and one in each scan longer.
     """
     some = [points[:: 1 + len(points) // _MOST_POINTS] for points in scans]
-    steps = np.sort(
-        np.concatenate([minimum_spanning_tree(distance_matrix(p, p)).data for p in some])
-    )
+    steps = np.sort(np.concatenate([minimum_spanning_tree(cdist(p, p)).data for p in some]))
     steps = steps[max(len(steps) // 2 - 1, 0) : max(len(steps) - len(scans) + 1, 0)]
     (jumps,) = np.nonzero(steps[1:] > _DISTINCT * steps[:-1])
     return 1.5 * float(steps[jumps[0]]) if len(jumps) else 0.0
