@@ -73,3 +73,26 @@ def test_a_track_that_only_a_coarse_camera_still_sees_stays_sound():
     _, filtered, _, _ = run(seen, {"output.rate": 1, "tracks.timeout": 60})
     assert filtered.covariance[:, 0, 0].max() < 100**2
     assert rmse(filtered, EAST) < 5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_past_reaches_back_to_detections_too_sparse_to_start_a_track(seed):
+    time, random = times(80, 1.0), np.random.default_rng(seed)
+    seen = time[(time >= 55) | np.isin(time, [43, 47, 51])]
+    x, y = random.uniform(-1000, 1000, (2, 160))
+    false = Measurements.of(time.repeat(2), sensor="radar", x=x, y=y)
+    others = [line([-200, 150 * n], [3, 0])(time) for n in (1, 2, 3)]
+    shown = [random.random(80) < 0.85 for _ in others]
+    echoes = [
+        fixes(at, places, 1.0, seed + 10 * n, target="", sensor="radar")
+        for n, (at, places) in enumerate(
+            [(seen, EAST(seen)), *((time[k], p[k]) for p, k in zip(others, shown, strict=True))]
+        )
+    ]
+    _, filtered, smoothed, _ = run(merged(false, *echoes), {"output.rate": 1, "output.lag": 20})
+    now, past = (
+        each[np.linalg.norm(each.position[:, :2] - EAST(each.time)[:, :2], axis=1) < 4]
+        for each in (filtered, smoothed)
+    )
+    assert now.time.min() >= 55
+    assert past.time.tolist() == list(range(43, 60)) and len(set(past.target)) == 1

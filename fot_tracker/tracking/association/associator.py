@@ -180,7 +180,7 @@ class Associator:
         self._assign([gate for gate in gates if not gate.target.yields()], left, coverage, stamp)
         self._assign([gate for gate in gates if gate.target.yields()], left, coverage, stamp)
         if declared.starts_tracks:
-            self._begin(source.initiate(list(left), stamp, declared.extent), coverage, gates, stamp)
+            self._begin(source.initiate(list(left), stamp, declared.extent), source, gates, stamp)
         else:
             coverage.strayed(places_of(list(left)))
             for plot in left:
@@ -257,12 +257,8 @@ class Associator:
         for plot in plots:
             plot.stamp = stamp
         if plots:
-            self._begin(
-                source.initiate(source.prepare(plots, 0.0), stamp, 0.0),
-                source.coverage,
-                gates,
-                stamp,
-            )
+            confirmed = source.initiate(source.prepare(plots, 0.0), stamp, 0.0)
+            self._begin(confirmed, source, gates, stamp)
         if source.ready:
             self._tidy(gates, source.coverage, stamp)
 
@@ -280,7 +276,7 @@ class Associator:
     def _begin(
         self,
         confirmed: list[tuple[Tentative, float]],
-        coverage: Coverage,
+        source: Source,
         gates: list[Gate],
         stamp: int,
     ) -> None:
@@ -289,11 +285,13 @@ class Associator:
         plot: Plot
         first: Plot
         target: Target | None
+        coverage = source.coverage
         for tentative, odds in confirmed:
             if any([plot.is_taken() for plot in tentative.plots]):
                 continue
-            first = tentative.plots[0]
-            detections = [each for plot in tentative.plots for each in plot.detections]
+            plots = source.retrodiction.earlier(tentative.plots) + tentative.plots
+            first = plots[0]
+            detections = [each for plot in plots for each in plot.detections]
             target = _likeliest_origin(first, gates, coverage, stamp)
             if target is None or target.track.name not in self.targets:
                 if len(self.targets) + len(self._tracks.named) >= self._context.max_count:
@@ -303,7 +301,7 @@ class Associator:
                 track = Track(name, min([each.stamp for each in detections]), self._context)
                 target = self.targets[name] = Target(track, coverage.survival, len(tentative.plots))
                 coverage.note_birth(first.stamp)
-            coverage.count_strays(-len([plot for plot in tentative.plots if plot.strayed]))
+            coverage.count_strays(-len([plot for plot in plots if plot.strayed]))
             self._feed(target, detections)
             if len(first.detections) == 1:
                 for plot in tentative.plots[-2:]:

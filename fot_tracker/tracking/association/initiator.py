@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import exp, log, pi, pow
+from math import exp, fabs, log, pi, pow
 
 from fot_tracker.fitting.space import Vector
 from fot_tracker.stamps import SECOND
@@ -24,7 +24,10 @@ _CONFIRMED = 0.7
 
 
 class Tentative:
-    """A Kalman filter of position and velocity, with one covariance for both axes."""
+    """A Kalman filter of position and velocity, with one covariance for both axes.
+
+    It runs forwards or backwards in time.
+    """
 
     def __init__(self, plot: Plot) -> None:
         self.plots: list[Plot] = [plot]
@@ -45,7 +48,7 @@ class Tentative:
 
     def loss(self, stamp: int, coverage: Coverage) -> float:
         """The log of the chance that all scans before this one missed it."""
-        scans = (stamp - self.stamp) / SECOND / (coverage.period or 1.0)
+        scans = fabs((stamp - self.stamp) / SECOND) / (coverage.period or 1.0)
         return max(scans - 1.2, 0.0) * log(1 - min(coverage.detection(), 0.9))
 
     def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
@@ -65,7 +68,7 @@ class Tentative:
             longer._pv, longer._vv = gain * noise, gain * (self._pp + noise) / seconds
         else:
             speed = self.vx * self.vx + self.vy * self.vy
-            wander = _AGILITY * _AGILITY * speed * seconds / (coverage.period or seconds)
+            wander = _AGILITY * _AGILITY * speed * fabs(seconds / (coverage.period or seconds))
             pv = self._pv + seconds * (self._vv + wander / 2)
             pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + wander / 3))
             spread = pp + noise

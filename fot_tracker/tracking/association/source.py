@@ -15,6 +15,7 @@ from fot_tracker.tracking.association.clumps import clumps
 from fot_tracker.tracking.association.first_look import SCANS, Frames, first_look
 from fot_tracker.tracking.association.initiator import Initiator, Tentative
 from fot_tracker.tracking.association.plots import Plot, places_of
+from fot_tracker.tracking.association.retrodiction import Retrodiction
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.sensor import Sensors
@@ -30,6 +31,7 @@ class Source:
         self.coverage: Coverage = coverage
         self.ready: bool = False
         """Whether its noise is known well enough to draw a gate."""
+        self.retrodiction: Retrodiction = Retrodiction(coverage)
         self._sensors: Sensors = sensors
         self._observer: Observer = observer
         self._initiator: Initiator = Initiator(coverage, most)
@@ -68,7 +70,9 @@ class Source:
             scans = [self.prepare(each, extent) for each in self._look(plots)]
         for each in scans:
             first: Plot | None = each[0] if each else None
-            strays, refused = self._initiator.take(each, stamp if first is None else first.stamp)
+            scanned = stamp if first is None else first.stamp
+            strays, refused = self._initiator.take(each, scanned)
+            self.retrodiction.remember(each, scanned)
             if each is plots:
                 self.coverage.strayed(places_of(strays))
                 for plot in strays:

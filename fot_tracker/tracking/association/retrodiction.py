@@ -1,0 +1,62 @@
+# cython: language_level=3
+"""Follows a new target backwards through the plots that nothing took.
+
+At the edge of its range a sensor sees a target too seldom to confirm it. Once the target's velocity
+is known, those plots can be told from clutter.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from math import inf
+
+from fot_tracker.fitting.space import Vector
+from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.association.initiator import Tentative
+from fot_tracker.tracking.association.plots import Plot
+from fot_tracker.tracking.sensor_model.coverage import Coverage
+
+_SCANS = 32
+"""For which plots are kept."""
+_IMPOSSIBLE = -20.0
+"""The log of the chance of a run of misses that no plot can make up for."""
+
+
+class Retrodiction:
+    def __init__(self, coverage: Coverage) -> None:
+        self._coverage: Coverage = coverage
+        self._scans: deque[tuple[int, list[Plot]]] = deque()
+
+    def remember(self, plots: list[Plot], stamp: int) -> None:
+        self._scans.append((stamp, plots))
+        while (stamp - self._scans[0][0]) / SECOND > _SCANS * self._coverage.period:
+            self._scans.popleft()
+
+    def earlier(self, confirmed: list[Plot]) -> list[Plot]:
+        """The plots before these that are likelier theirs than clutter, oldest first."""
+        plot: Plot
+        nearest: Plot | None
+        stamp: int
+        line: Tentative = Tentative(confirmed[len(confirmed) - 1])
+        for plot in reversed(confirmed[:-1]):
+            line = line.extended(plot, self._coverage)
+        for stamp, plots in reversed(self._scans):
+            if (line.stamp - stamp) / SECOND <= self._coverage.sweep / 2:
+                continue
+            if line.loss(stamp, self._coverage) < _IMPOSSIBLE:
+                break
+            nearest = _nearest(plots, line.place_at(stamp))
+            if nearest is not None and nearest.stamp < line.stamp and not nearest.is_taken():
+                longer: Tentative = line.extended(nearest, self._coverage)
+                line = longer if longer.score > line.score else line
+        return line.plots[len(confirmed) :][::-1]
+
+
+def _nearest(plots: list[Plot], place: Vector) -> Plot | None:
+    plot: Plot
+    least, found = inf, None
+    for plot in plots:
+        x, y = plot.place.x - place.x, plot.place.y - place.y
+        if x * x + y * y < least:
+            least, found = x * x + y * y, plot
+    return found
