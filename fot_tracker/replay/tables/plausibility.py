@@ -85,7 +85,7 @@ def clock_offset(rows: Measurements) -> tuple[str, float]:
         after = np.searchsorted(others, own)
         between = (after > 0) & (after < len(others))
         if len(np.unique(after[between])) >= _STRIDE:
-            around = rows.stamp[others[[after[between] - 1, after[between]]]]
+            around = rows.stamp[others[after[between] - [[1], [0]]]]
             leads = rows.stamp[own[between]] - around
             for sign in (1, -1):
                 if np.mean((sign * leads).min(axis=0) > TOLERANCE) > 0.9:
