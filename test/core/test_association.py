@@ -168,3 +168,29 @@ def test_a_name_with_one_report_does_not_run_off_with_the_clutter(seed):
     reports = fixes(time[::10], EAST(time[::10]), 1.0, seed, target="ship", sensor="ais")
     _, filtered, _, _ = run(merged(reports, echoes(EAST, time, noise=1.0), false))
     assert errors(filtered[filtered.target == "ship"], EAST).max() < 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_squall_of_false_alarms_starts_hardly_any_track(seed):
+    time, random = times(80, 1.0), np.random.default_rng(seed)
+    paths = [line([-500, 200 * n - 800], [3, 0]) for n in range(3)]
+    boats = [fixes(time, path(time), 3.0, seed + n, target="") for n, path in enumerate(paths)]
+    x, y = random.uniform(-900, 900, (2, 80))
+    rain_x, rain_y = random.normal(400, 120, (2, 20 * 30))
+    scattered = Measurements.of(time, x=x, y=y)
+    rain = Measurements.of(time[50:].repeat(20), x=rain_x, y=rain_y)
+    _, filtered, _, _ = run(merged(*boats, scattered, rain), {"output.rate": 1})
+    late = filtered[filtered.time >= 50]
+    assert (late.position[:, 1] < -300).sum() == 3 * 30
+    assert (late.position[:, 1] > -300).sum() <= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sensor_that_gives_only_noise_hides_no_boat_of_a_convoy(seed):
+    time, random = times(80, 1.0), np.random.default_rng(seed)
+    paths = [line([-500, 200 * n - 800], [3, 0]) for n in range(3)]
+    boats = [fixes(time, path(time), 3.0, seed + n, target="") for n, path in enumerate(paths)]
+    x, y = random.uniform(-900, 900, (2, 80))
+    noise = Measurements.of(time, sensor="broken", x=x, y=y)
+    _, filtered, _, _ = run(merged(*boats, noise), {"output.rate": 1})
+    assert all((errors(filtered, path) < 15).sum() >= 75 for path in paths)

@@ -93,20 +93,22 @@ def _ranks_higher(one: Target, other: Target) -> bool:
 def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: float) -> float:
     """From how alike their places and velocities are, beside those of two targets at random.
 
-    They are two if each sensor that sees one of them sees both in most scans. A named
-    point, such as an antenna, may be anywhere along an object that no sensor sees at that point.
+    They are two if each sensor that sees one of them sees both in most scans, or if one that does
+    finds them too far apart. A named point, such as an antenna, may be anywhere along an object
+    that no sensor sees at that point.
     """
     coverage: Coverage
     extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
-    shared, resolved = False, True
+    shared, resolved, apart = False, True, one.distance(other.place) ** 2
     for coverage in one.target.sights | other.target.sights:
         first, second = _seeing(one, coverage, stamp), _seeing(other, coverage, stamp)
         shared = shared or (first > 0 and second > 0)
         if coverage.deviation and (first or second):  # Only a sensor of fixes has a deviation.
             resolved = resolved and first + second > _BOTH
+            if first + second > _BOTH and apart > (_LONGEST * coverage.deviation) ** 2:
+                return -_DECISIVE
     if shared and resolved:
         return -_DECISIVE
-    apart = one.distance(other.place) ** 2
     spread = one.variance() + other.variance() + HULL * HULL * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)
     if one.target.named and not shared:

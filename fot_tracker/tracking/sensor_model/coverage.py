@@ -17,6 +17,8 @@ _SCANS = 30
 _LATELY = 10.0
 _MOST_STRAYS = 5000
 _NEAREST = 10
+_SUDDEN = 0.55
+"""The mean of ten even ages is below this share of its expectation once in 160 times."""
 _MEMORY = 3000.0
 """Detections of tracks."""
 _LEAST_FIELD = 30.0
@@ -205,14 +207,21 @@ class Coverage:
         return (self._births + _RARE) / (max(self._scans, 1.0) * self.field())
 
     def density(self, places: Floats) -> Floats:
-        """Detections that continue nothing, in a scan and square metre around each place."""
+        """Detections that continue nothing, in a scan and square metre around each place.
+
+        Where the nearest ones are too young for chance, as in a squall, they are spread over twice
+        their mean age, and not over all the scans that are remembered.
+        """
         from scipy.spatial import cKDTree  # Slow to import, and named targets never need it.
 
         everywhere = (self._strayed + _RARE) / (max(self._scans, 1.0) * self.field())
         strays = np.concatenate([np.empty((0, 2)), *[some for _, some in self._strays]])
         if len(strays) < 2 * _NEAREST:
             return np.full(len(places), everywhere)
-        scans = self._clock - self._strays[0][0] + (0 if self.sweep else 1)
-        radius = cKDTree(strays, balanced_tree=False).query(places, [_NEAREST])[0][:, 0]
-        area = pi * np.maximum(radius, 2 * self.deviation) ** 2
-        return (_NEAREST - 1) / (area * max(min(scans, _SCANS), 1.0) + 1e-300)
+        clocks = np.repeat([at for at, _ in self._strays], [len(some) for _, some in self._strays])
+        distances, nearest = cKDTree(strays, balanced_tree=False).query(places, _NEAREST)
+        remembered = min(self._clock - clocks[0] + (0 if self.sweep else 1), _SCANS)
+        spanned = 2 * (self._clock - clocks[nearest].mean(axis=1))
+        scans = np.where(spanned < _SUDDEN * remembered, spanned, remembered)
+        area = pi * np.maximum(distances[:, -1], 2 * self.deviation) ** 2
+        return (_NEAREST - 1) / (area * np.maximum(scans, 1.0) + 1e-300)
