@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import io
 import logging
@@ -82,6 +83,7 @@ def _job(arguments: argparse.Namespace, source: Path) -> Job:
     from fot_tracker.replay.job import Job
 
     gc.set_threshold(1_000_000)  # With no delay to keep short, collections can be rarer still.
+    atexit.register(gc.freeze)  # Or Python takes every track apart before it exits.
     # As an exception, so that unfinished files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     given = files.load(arguments.params, node_name=None) if arguments.params else {}

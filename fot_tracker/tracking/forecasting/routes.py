@@ -71,6 +71,8 @@ class Routes(Storage):
         self._points: Table = self._array
         self._cells: Table = np.zeros((capacity // _POINTS_A_CELL, _SLOTS + 1))
         self._count: int = 0
+        self._head: int = 0
+        """The newest point's number, and its row."""
         self._votes: Doubles = self.doubles(_VOTES * _VOTE)
         self._voters: int = 0
         self._asked: Doubles = self.doubles(_VY + 1)
@@ -80,7 +82,8 @@ class Routes(Storage):
     def lay(self, trail: Trail, time: float, x: float, y: float, vx: float, vy: float) -> None:
         """Add a point to a path. One with no velocity is only where the path leads."""
         self._count += 1
-        before, row = self._row(trail.last), self._count % self._points.shape[0]
+        self._head = self._count % self._points.shape[0]
+        before, row = self._row(trail.last), self._head
         if before >= 0:
             self._points[before, _NEXT] = self._count
         trail.path, trail.last = trail.path or self._count, self._count
@@ -99,12 +102,10 @@ class Routes(Storage):
     def ask(self, x: float, y: float, vx: float, vy: float, advice: Advice) -> None:
         asked, self._voters = self._asked, 0
         asked[_X], asked[_Y], asked[_VX], asked[_VY] = x, y, vx, vy
-        exact = self._level(hypot(vx, vy))
+        exact, heading = self._level(hypot(vx, vy)), _heading(vx, vy)
+        reach = _REACH * self.horizon * hypot(vx, vy)
         for step in range(4):  # The cells of the nearest two speeds and headings.
-            level, quarter = (
-                floor(exact - 0.5) + step % 2,
-                floor(_heading(vx, vy) - 0.5) + step // 2,
-            )
+            level, quarter = floor(exact - 0.5) + step % 2, floor(heading - 0.5) + step // 2
             side = pow(2.0, level)
             left, bottom = floor(x / side - 0.5), floor(y / side - 0.5)
             for corner in range(4):
@@ -112,7 +113,7 @@ class Routes(Storage):
                 for slot in range(_SLOTS):
                     if not self._cells[cell, slot]:
                         break
-                    self._consider(self._row(self._cells[cell, slot]))
+                    self._consider(self._row(self._cells[cell, slot]), reach)
         self._count_votes(advice)
 
     def paths(self) -> list[Floats]:
@@ -132,9 +133,10 @@ class Routes(Storage):
 
     def _row(self, number: float) -> int:
         """Of a point; -1 if there is none, or it has been forgotten."""
-        row: int = int(number)
-        row %= self._points.shape[0]
-        return row if number and self._points[row, _NUMBER] == number else -1
+        age: int = int(self._count - number)
+        if not number or age >= self._points.shape[0]:
+            return -1
+        return self._head - age + (self._points.shape[0] if age > self._head else 0)
 
     def _level(self, speed: float) -> float:
         """The log of the side of a cell, in base 2, before it is rounded down."""
@@ -154,18 +156,18 @@ class Routes(Storage):
         vx, vy = self._points[row, _VX] - asked[_VX], self._points[row, _VY] - asked[_VY]
         return x * x + y * y + seconds * seconds * (vx * vx + vy * vy)
 
-    def _consider(self, row: int) -> None:
+    def _consider(self, row: int, reach: float) -> None:
         """Follow a path to its nearest point, which may then take the weakest vote's place."""
-        asked, votes = self._asked, self._votes
+        votes = self._votes
         if row < 0:
             return
         before, distance = row, self._distance(row)
         for _ in range(_MOST_STEPS):
             later = self._row(self._points[row, _NEXT])
-            if later < 0 or self._distance(later) >= distance:
+            onward: float = self._distance(later) if later >= 0 else distance
+            if onward >= distance:
                 break
-            before, row, distance = row, later, self._distance(later)
-        reach = _REACH * self.horizon * hypot(asked[_VX], asked[_VY])
+            before, row, distance = row, later, onward
         near = 1 - distance / (reach * reach + 1e-300)
         if near <= 0:
             return
