@@ -4,6 +4,7 @@ import importlib.util
 import logging
 import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,10 @@ import pytest
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 # On small matrices, the threads of an old OpenBLAS do little but wait for each other.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+# colcon builds elsewhere but tests from here, where the plain source is a hundred times slower.
+CHECKOUT = Path(__file__).resolve().parents[1]
+sys.path.sort(key=lambda folder: Path(folder).resolve() == CHECKOUT)
 
 NEEDS = {"rosbags": "rosbags|bench", "pymap3d": "pymap3d", "mcap": "mcap", "rclpy": "rclpy"}
 """Packages that rosdep, or pip, cannot install, and the imports that lead to each."""
@@ -39,6 +44,15 @@ def pytest_itemcollected(item):
     on_dds = item.nodeid.startswith(("test/node", "test/launch"))
     if on_dds and item.config.pluginmanager.hasplugin("xdist"):
         item.add_marker(pytest.mark.xdist_group("dds"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def outside_the_checkout(tmp_path_factory):
+    """So that a child process, too, runs the package that was built."""
+    with pytest.MonkeyPatch.context() as patch:
+        if CHECKOUT != Path(importlib.util.find_spec("fot_tracker").origin).resolve().parents[1]:
+            patch.chdir(tmp_path_factory.mktemp("outside"))
+        yield
 
 
 @pytest.fixture(autouse=True)
