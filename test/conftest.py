@@ -50,7 +50,7 @@ def pytest_itemcollected(item):
 def outside_the_checkout(tmp_path_factory):
     """So that a child process, too, runs the package that was built."""
     with pytest.MonkeyPatch.context() as patch:
-        if CHECKOUT != Path(importlib.util.find_spec("fot_tracker").origin).resolve().parents[1]:
+        if Path(importlib.util.find_spec("fot_tracker").origin).resolve().parents[1] != CHECKOUT:
             patch.chdir(tmp_path_factory.mktemp("outside"))
         yield
 

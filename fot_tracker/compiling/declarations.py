@@ -4,6 +4,7 @@ A module is compiled if its first line is `MARK`. In it,
 
 - a class is an extension type, with the attributes that its `__init__` annotates;
 - `float`, `int`, `bool` and `Doubles` are C's double, 64-bit integer, boolean and array;
+- `Unshared` is an array that no other argument overlaps;
 - a local variable has the type of its annotation, or else of what is assigned to it;
 - a function that is private, or that takes `Doubles`, can be called only from compiled code.
 """
@@ -24,6 +25,7 @@ _C_TYPES = {
     "list": "list",
     "dict": "dict",
     "Doubles": "double*",
+    "Unshared": "unshared",
     "Table": "double[:, ::1]",
     "Stamps": "int64_t[::1]",
 }
@@ -69,6 +71,7 @@ class Core:
 
     def declarations(self, module: str) -> str:
         lines = ["cimport cython", "from libc.stdint cimport int64_t"]
+        lines.append(f"from {_STORAGE} cimport unshared")
         for node in self._imports(module):
             origin = "libc.math" if node.module == "math" else node.module or ""
             numbers = dict.fromkeys(_MATH_CONSTANTS, "double") | self._numbers(origin)

@@ -13,6 +13,7 @@ from fot_tracker.compiling.declarations import Core
 
 _PACKAGE = Path("fot_tracker")
 _STORAGE = _PACKAGE / "fitting" / "storage.pyx"
+_FLAGS = ("-O3", "-g0", "-w", "-fno-math-errno", "-fno-plt")
 _DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,
@@ -25,7 +26,7 @@ _DIRECTIVES = {
 def extensions() -> list[Extension]:
     """Their C sources are made when they are built."""
     names = [".".join(_STORAGE.with_suffix("").parts), *Core(_PACKAGE).compiled]
-    return [Extension(name, [], extra_compile_args=["-O3", "-g0", "-w"]) for name in names]
+    return [Extension(name, [], extra_compile_args=list(_FLAGS)) for name in names]
 
 
 class BuildCore(build_ext):  # type: ignore[misc]

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from math import isfinite, sqrt
 
-from fot_tracker.fitting.linear_algebra import add_outer, add_scaled, assign, fill
+from fot_tracker.fitting.linear_algebra import add_moment, add_outer, add_scaled, assign, fill
 from fot_tracker.fitting.storage import Doubles, Storage
 
 
@@ -65,9 +65,8 @@ class Gaussian(Storage):
                 part, share = parts[k], weights[k] / total
                 for i in range(size):  # From one of the means, so that no digits cancel.
                     gap[i] = part.mean[i] - leader.mean[i]
-                add_scaled(self.mean, gap, share, size)
-                add_scaled(self.covariance, part.covariance, share, size * size)
-                add_outer(self.covariance, gap, gap, share, size)
+                    self.mean[i] += share * gap[i]
+                add_moment(self.covariance, part.covariance, gap, gap, share, size)
         add_outer(self.covariance, self.mean, self.mean, -1.0, size)
         add_scaled(self.mean, leader.mean, 1.0, size)
 

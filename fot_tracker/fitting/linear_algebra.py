@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
-from fot_tracker.fitting.storage import Doubles
+from fot_tracker.fitting.storage import Doubles, Unshared
 
 _SINGULAR = 1e-13
 """A pivot below this share of its diagonal entry is rounding."""
@@ -20,12 +20,12 @@ def fill(array: Doubles, count: int, value: float) -> None:
         array[i] = value
 
 
-def assign(array: Doubles, source: Doubles, count: int) -> None:
+def assign(array: Unshared, source: Doubles, count: int) -> None:
     for i in range(count):
         array[i] = source[i]
 
 
-def add_scaled(array: Doubles, other: Doubles, factor: float, count: int) -> None:
+def add_scaled(array: Unshared, other: Doubles, factor: float, count: int) -> None:
     for i in range(count):
         array[i] += factor * other[i]
 
@@ -37,18 +37,36 @@ def dot(one: Doubles, other: Doubles, count: int) -> float:
     return total
 
 
-def add_outer(matrix: Doubles, left: Doubles, right: Doubles, factor: float, size: int) -> None:
+def add_outer(matrix: Unshared, left: Doubles, right: Doubles, factor: float, size: int) -> None:
     if size == 6:
         _add_outer(matrix, left, right, factor, 6)
     else:
         _add_outer(matrix, left, right, factor, size)
 
 
-def _add_outer(matrix: Doubles, left: Doubles, right: Doubles, factor: float, size: int) -> None:
+def _add_outer(matrix: Unshared, left: Doubles, right: Doubles, factor: float, size: int) -> None:
     for i in range(size):
         scaled = factor * left[i]
         for j in range(size):
             matrix[i * size + j] += scaled * right[j]
+
+
+def add_moment(
+    matrix: Unshared, covariance: Doubles, left: Doubles, right: Doubles, factor: float, size: int
+) -> None:
+    """Add factor × (covariance + left rightᵀ)."""
+    if size == 6:
+        _add_moment(matrix, covariance, left, right, factor, 6)
+    else:
+        _add_moment(matrix, covariance, left, right, factor, size)
+
+
+def _add_moment(
+    matrix: Unshared, covariance: Doubles, left: Doubles, right: Doubles, factor: float, size: int
+) -> None:
+    for i in range(size):
+        for j in range(size):
+            matrix[i * size + j] += factor * (covariance[i * size + j] + left[i] * right[j])
 
 
 def quadratic(matrix: Doubles, size: int, vector: Doubles, count: int) -> float:
@@ -109,14 +127,14 @@ def invert(factor: Doubles, size: int, inverse: Doubles) -> None:
     solve(factor, size, inverse, size)
 
 
-def multiply(left: Doubles, right: Doubles, size: int, product: Doubles) -> None:
+def multiply(left: Doubles, right: Doubles, size: int, product: Unshared) -> None:
     if size == 6:
         _multiply(left, right, 6, product)
     else:
         _multiply(left, right, size, product)
 
 
-def mix(weights: Doubles, count: int, rows: Doubles, width: int, mixed: Doubles) -> None:
+def mix(weights: Doubles, count: int, rows: Doubles, width: int, mixed: Unshared) -> None:
     """The product of a square matrix of weights with `count` rows, six columns at a time."""
     for i in range(count):
         for j in range(0, width, 6):
@@ -138,7 +156,7 @@ def mix(weights: Doubles, count: int, rows: Doubles, width: int, mixed: Doubles)
             mixed[at + 3], mixed[at + 4], mixed[at + 5] = d, e, f
 
 
-def _multiply(left: Doubles, right: Doubles, size: int, product: Doubles) -> None:
+def _multiply(left: Doubles, right: Doubles, size: int, product: Unshared) -> None:
     for i in range(size):
         for j in range(size):
             total = 0.0
@@ -147,7 +165,9 @@ def _multiply(left: Doubles, right: Doubles, size: int, product: Doubles) -> Non
             product[i * size + j] = total
 
 
-def add_congruent(matrix: Doubles, left: Doubles, right: Doubles, factor: float, size: int) -> None:
+def add_congruent(
+    matrix: Unshared, left: Doubles, right: Doubles, factor: float, size: int
+) -> None:
     """Add factor × leftᵀ right, which must be symmetric."""
     if size == 6:
         _add_congruent(matrix, left, right, factor, 6)
@@ -156,7 +176,7 @@ def add_congruent(matrix: Doubles, left: Doubles, right: Doubles, factor: float,
 
 
 def _add_congruent(
-    matrix: Doubles, left: Doubles, right: Doubles, factor: float, size: int
+    matrix: Unshared, left: Doubles, right: Doubles, factor: float, size: int
 ) -> None:
     for i in range(size):
         for j in range(i + 1):

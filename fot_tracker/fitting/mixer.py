@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import mix
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.storage import Doubles, Storage, Unshared
 
 
 class Mixer(Storage):
@@ -21,29 +21,42 @@ class Mixer(Storage):
         self, parts: list[Gaussian], weights: Doubles, centre: Gaussian, mixtures: list[Gaussian]
     ) -> None:
         """With a row of weights for each mixture. Moments about a near centre lose no digits."""
+        state: Gaussian
+        size, width, origin = centre.size, self._width, centre.mean
         for m in range(len(parts)):
-            self._pack(parts[m], centre, m * self._width)
-        mix(weights, len(parts), self._moments, self._width, self._mixed)
+            state = parts[m]
+            if size == 6:  # With a literal size, the C compiler unrolls the loops.
+                _pack(self._moments, m * width, state.mean, state.covariance, origin, 6)
+            else:
+                _pack(self._moments, m * width, state.mean, state.covariance, origin, size)
+        mix(weights, len(parts), self._moments, width, self._mixed)
         for m in range(len(parts)):
-            self._unpack(mixtures[m], centre, m * self._width)
+            state = mixtures[m]
+            if size == 6:
+                _unpack(self._mixed, m * width, state.mean, state.covariance, origin, 6)
+            else:
+                _unpack(self._mixed, m * width, state.mean, state.covariance, origin, size)
 
-    def _pack(self, state: Gaussian, centre: Gaussian, first: int) -> None:
-        row, size, covariance = self._moments, state.size, state.covariance
-        at = first + size
-        for i in range(size):
-            row[first + i] = offset = state.mean[i] - centre.mean[i]
-            for j in range(i + 1):
-                row[at + j] = covariance[i * size + j] + offset * row[first + j]
-            at += i + 1
 
-    def _unpack(self, state: Gaussian, centre: Gaussian, first: int) -> None:
-        row, size, covariance = self._mixed, state.size, state.covariance
-        at = first + size
-        for i in range(size):
-            offset = row[first + i]
-            state.mean[i] = centre.mean[i] + offset
-            for j in range(i + 1):
-                covariance[i * size + j] = covariance[j * size + i] = (
-                    row[at + j] - offset * row[first + j]
-                )
-            at += i + 1
+def _pack(
+    rows: Unshared, first: int, mean: Doubles, covariance: Doubles, origin: Doubles, size: int
+) -> None:
+    at = first + size
+    for i in range(size):
+        rows[first + i] = offset = mean[i] - origin[i]
+        for j in range(i + 1):
+            rows[at + j] = covariance[i * size + j] + offset * rows[first + j]
+        at += i + 1
+
+
+def _unpack(
+    rows: Doubles, first: int, mean: Unshared, covariance: Unshared, origin: Doubles, size: int
+) -> None:
+    at = first + size
+    for i in range(size):
+        offset = rows[first + i]
+        mean[i] = origin[i] + offset
+        for j in range(i + 1):
+            entry = rows[at + j] - offset * rows[first + j]
+            covariance[i * size + j] = covariance[j * size + i] = entry
+        at += i + 1

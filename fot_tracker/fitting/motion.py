@@ -10,7 +10,7 @@ from __future__ import annotations
 from math import cos, exp, fabs, pow, sin, sqrt
 
 from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.storage import Doubles
+from fot_tracker.fitting.storage import Doubles, Unshared
 
 _WANDERS = (1.0, 0.025, 1.43e-4, 1.87e-7)
 _THRUSTS = (0.05, 2.5e-3, 5.09e-5, 4.22e-7)
@@ -143,31 +143,38 @@ class Transition:
 
     def move_columns(self, matrix: Doubles, axes: int, columns: int) -> None:
         """Replace a matrix M by F M."""
-        for column in range(columns):
-            self._move(matrix, axes, column, columns)
+        if axes == 2 and columns == 6:  # With literal sizes, the C compiler unrolls the loops.
+            self._move_each(matrix, 2, 6, 1, 6)
+        else:
+            self._move_each(matrix, axes, columns, 1, columns)
 
     def move_rows(self, matrix: Doubles, axes: int) -> None:
         """Replace a square matrix M by M Fᵀ."""
-        for row in range(3 * axes):
-            self._move(matrix, axes, row * 3 * axes, 1)
+        if axes == 2:
+            self._move_each(matrix, 2, 6, 6, 1)
+        else:
+            self._move_each(matrix, axes, 3 * axes, 3 * axes, 1)
 
     def apply(self, state: Gaussian) -> None:
         self.move_columns(state.mean, state.axes, 1)
         self.move_columns(state.covariance, state.axes, state.size)
         self.move_rows(state.covariance, state.axes)
 
-    def _move(self, array: Doubles, axes: int, first: int, stride: int) -> None:
+    def _move_each(self, array: Unshared, axes: int, count: int, apart: int, stride: int) -> None:
+        """So many vectors, which start `apart` and have their entries at each `stride`."""
         order = axes * stride
-        x = array[first + 2 * order]
-        y = array[first + 2 * order + stride] if axes > 1 else 0.0
-        for axis in range(axes):
-            at = first + axis * stride
-            own, left = array[at + 2 * order], -y if axis == 0 else x if axis == 1 else 0.0
-            array[at] += self._seconds * array[at + order]
-            array[at] += self._on_position.real * own + self._on_position.imag * left
-            array[at + order] *= self._moves
-            array[at + order] += self._on_velocity.real * own + self._on_velocity.imag * left
-            array[at + 2 * order] = self._on_itself.real * own + self._on_itself.imag * left
+        for vector in range(count):
+            first = vector * apart
+            x = array[first + 2 * order]
+            y = array[first + 2 * order + stride] if axes > 1 else 0.0
+            for axis in range(axes):
+                at = first + axis * stride
+                own, left = array[at + 2 * order], -y if axis == 0 else x if axis == 1 else 0.0
+                array[at] += self._seconds * array[at + order]
+                array[at] += self._on_position.real * own + self._on_position.imag * left
+                array[at + order] *= self._moves
+                array[at + order] += self._on_velocity.real * own + self._on_velocity.imag * left
+                array[at + 2 * order] = self._on_itself.real * own + self._on_itself.imag * left
 
 
 def turn_rate(state: Gaussian) -> float:

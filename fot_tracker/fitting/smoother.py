@@ -6,7 +6,7 @@ from __future__ import annotations
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import (
     add_congruent,
-    add_outer,
+    add_moment,
     add_scaled,
     assign,
     factorise,
@@ -57,8 +57,7 @@ class Link(Storage):
                 for i in range(size):
                     joint.mean[i] = two.mean[i] - after.mean[i]
                     gain[i] = one.mean[i] - base.mean[i]
-                add_scaled(joint.covariance, between.covariance, weights[m], size * size)
-                add_outer(joint.covariance, joint.mean, gain, weights[m], size)
+                add_moment(joint.covariance, between.covariance, joint.mean, gain, weights[m], size)
         self.roughness = max(after.variance(1) - base.variance(1), 0.0) / base.axes
         assign(gain, joint.covariance, size * size)
         # A direction that is known exactly would divide rounding by rounding.

@@ -1,3 +1,7 @@
+cdef extern from *:
+    ctypedef double* unshared "double* __restrict"
+
+
 cdef class Storage:
     cdef void** _newest
     cdef double* doubles(self, long long count) except NULL

@@ -6,6 +6,8 @@ A matrix is an array, row after row.
 from __future__ import annotations
 
 Doubles = list[float]
+Unshared = list[float]
+"""An argument that its function reaches in no other way: what C calls `restrict`."""
 
 
 class Storage:

@@ -3,7 +3,7 @@
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memset
 
-Doubles = list
+Doubles = Unshared = list
 
 
 cdef class Storage:
