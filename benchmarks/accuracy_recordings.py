@@ -49,15 +49,21 @@ def replay(folder: Path, stream: str, *settings: str) -> pd.DataFrame:
         return read(Path(out, f"{stream}.csv"))
 
 
+def with_coverage(
+    ours: Callable[..., pd.DataFrame], score: Callable[..., float], truth: pd.DataFrame
+) -> dict[str, float]:
+    runs = {"": ours(), "no calibration; ": ours("fit.learn_bias=false")}
+    return {
+        f"{remark}{measures.coverage(estimates, truth):.0%} inside": score(estimates)
+        for remark, estimates in runs.items()
+    }
+
+
 def ranges(height: float, folder: Path) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.tracking_rmse, seen=seen, truth=truth)
     ours = partial(replay, folder, "filtered", "world.dimensions=2", f"world.height={height}")
-    runs = {"": ours(), "no calibration; ": ours("fit.learn_bias=false")}
-    scores = {
-        f"{remark}{measures.coverage(estimates, truth):.0%} inside": score(estimates)
-        for remark, estimates in runs.items()
-    }
+    scores = with_coverage(ours, score, truth)
     grid = product((0.003, 0.03, 0.3, 3.0), (0.1, 0.3, 1.0, 3.0))
     tries = (score(peers.range_filter(seen, truth, height, *setting)) for setting in grid)
     return Contest("RMSE", scores, "FilterPy EKF", tries)
@@ -66,7 +72,7 @@ def ranges(height: float, folder: Path) -> Contest:
 def fixes(folder: Path) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.tracking_rmse, seen=seen, truth=truth)
-    ours = {remark: score(replay(folder, "filtered", *given)) for remark, given in CALIBRATION}
+    ours = with_coverage(partial(replay, folder, "filtered"), score, truth)
     grid = product(np.logspace(-2, 3, 11), (0.03, 0.1, 0.3, 1.0, 3.0, 10.0), (4.0, np.inf))
     tries = (score(peers.fix_filter(seen, *setting)) for setting in grid)
     return Contest("RMSE", ours, "FilterPy KF", tries)
@@ -97,7 +103,7 @@ def walkers(folder: Path) -> Contest:
 
 
 def unnamed(
-    cutoff: float, reach: float, grid: tuple[tuple[float, ...], ...], folder: Path
+    cutoff: float, reach: float, lag: float, grid: tuple[tuple[float, ...], ...], folder: Path
 ) -> Contest:
     seen, truth = read(folder / "measurements.csv"), read(folder / "truth.csv")
     score = partial(measures.each_second, truth=truth, cutoff=cutoff, reach=reach)
@@ -105,6 +111,9 @@ def unnamed(
     for remark, given in CALIBRATION:
         found = score(replay(folder, "filtered", "output.rate=1", *given))
         ours[remark or f"changes of identity: {found.identity_changes}"] = found.rms
+    smoothed = replay(folder, "smoothed", "output.rate=1", f"output.lag={lag}")
+    past = truth[truth.time <= truth.time.max() - lag]
+    ours[f"smoothed, {lag:.0f} s late"] = score(smoothed, truth=past).rms
     tries = (score(peers.nearest_neighbour(seen, *setting)).rms for setting in product(*grid))
     return Contest(f"GOSPA, cut off at {cutoff:.0f} m", ours, "Stone Soup", tries)
 
@@ -119,8 +128,8 @@ KINDS: dict[str, Callable[[Path], Contest]] = {
     "sogcog": partial(traffic, 60.0, 500.0),
     "ais": partial(traffic, 60.0, 500.0),
     "adsb": partial(traffic, 30.0, 2000.0),
-    "autoferry": partial(unnamed, 20.0, 50.0, ((0.1, 0.5), (4, 8), (3,), (4, 8), (8, 16))),
-    "clutter": partial(unnamed, 30.0, np.inf, ((0.5, 2.0), (5,), (3, 4), (2.5,), (0,))),
+    "autoferry": partial(unnamed, 20.0, 50.0, 10.0, ((0.1, 0.5), (4, 8), (3,), (4, 8), (8, 16))),
+    "clutter": partial(unnamed, 30.0, np.inf, 5.0, ((0.5, 2.0), (5,), (3, 4), (2.5,), (0,))),
 }
 
 

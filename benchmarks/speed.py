@@ -33,8 +33,8 @@ CASES = {
     "four ranges, named": ("range", True),
     "range and bearing, unnamed": ("polar", False),
 }
-WARM_UP = 30
-"""Scans that are not timed: tracks start, and noise is learned."""
+WARM_UP = 32
+"""Scans that are not timed, while tracks start. At least as many are timed, for two reviews."""
 REPLAY_RATE = 50
 
 
@@ -43,7 +43,7 @@ def cost(steps: trackers.Steps, scene: Scene, warm_up: int, budget: float) -> st
     first = next(done for done, _ in steps if done >= warm_up)
     start, last, positions = time.perf_counter(), first, np.empty((0, 2))
     for last, positions in steps:  # noqa: B007
-        if time.perf_counter() - start > budget:
+        if time.perf_counter() - start > budget and last - first >= warm_up:
             break
     spent = (time.perf_counter() - start) / ((last - first) * scene.targets)
     misses, _ = KDTree(positions).query(scene.truth[last - 1])

@@ -14,7 +14,8 @@ from fot_tracker.tracking.track import Track
 _SILENT_GAPS = 30.0
 _FIRST_TIMEOUT = 600.0
 """Until a track has shown its usual gap."""
-_MOST_ENDED = 1000
+_MOST_ENDED = 250
+"""Each keeps its window, of about 125 kB."""
 
 
 @runtime_checkable
