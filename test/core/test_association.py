@@ -170,16 +170,22 @@ def test_a_name_with_one_report_does_not_run_off_with_the_clutter(seed):
     assert errors(filtered[filtered.target == "ship"], EAST).max() < 6
 
 
+CONVOY = [line([-500, 200 * n - 800], [3, 0]) for n in range(3)]
+
+
+def convoy(time, seed, **false_sensor):
+    """With one false alarm in each scan."""
+    x, y = np.random.default_rng(seed).uniform(-900, 900, (2, len(time)))
+    boats = [fixes(time, path(time), 3.0, seed + n, target="") for n, path in enumerate(CONVOY)]
+    return merged(*boats, Measurements.of(time, x=x, y=y, **false_sensor))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_squall_of_false_alarms_starts_hardly_any_track(seed):
     time, random = times(80, 1.0), np.random.default_rng(seed)
-    paths = [line([-500, 200 * n - 800], [3, 0]) for n in range(3)]
-    boats = [fixes(time, path(time), 3.0, seed + n, target="") for n, path in enumerate(paths)]
-    x, y = random.uniform(-900, 900, (2, 80))
     rain_x, rain_y = random.normal(400, 120, (2, 20 * 30))
-    scattered = Measurements.of(time, x=x, y=y)
     rain = Measurements.of(time[50:].repeat(20), x=rain_x, y=rain_y)
-    _, filtered, _, _ = run(merged(*boats, scattered, rain), {"output.rate": 1})
+    _, filtered, _, _ = run(merged(convoy(time, seed), rain), {"output.rate": 1})
     late = filtered[filtered.time >= 50]
     assert (late.position[:, 1] < -300).sum() == 3 * 30
     assert (late.position[:, 1] > -300).sum() <= 6
@@ -187,10 +193,5 @@ def test_a_squall_of_false_alarms_starts_hardly_any_track(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sensor_that_gives_only_noise_hides_no_boat_of_a_convoy(seed):
-    time, random = times(80, 1.0), np.random.default_rng(seed)
-    paths = [line([-500, 200 * n - 800], [3, 0]) for n in range(3)]
-    boats = [fixes(time, path(time), 3.0, seed + n, target="") for n, path in enumerate(paths)]
-    x, y = random.uniform(-900, 900, (2, 80))
-    noise = Measurements.of(time, sensor="broken", x=x, y=y)
-    _, filtered, _, _ = run(merged(*boats, noise), {"output.rate": 1})
-    assert all((errors(filtered, path) < 15).sum() >= 75 for path in paths)
+    _, filtered, _, _ = run(convoy(times(80, 1.0), seed, sensor="broken"), {"output.rate": 1})
+    assert all((errors(filtered, path) < 15).sum() >= 75 for path in CONVOY)
