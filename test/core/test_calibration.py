@@ -126,3 +126,20 @@ def test_sensors_that_no_calibration_reconciles_are_both_named(other):
     tracker = run(merged(gnss, fixes(time + 0.05, other(time), 0.01, 1, sensor="odometry")))[0]
     for status in tracker.sensors().values():
         assert all(name in status.advice["disagreement"] for name in ("gnss", "odometry"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_radar_beside_a_reference_soon_tells_its_shift_from_its_turn(seed):
+    time, seldom = times(1100), times(550, 0.2) + 0.03
+
+    def route(at):
+        return np.c_[18 * np.sin(at / 5), 14 * np.sin(at / 3.1 + 1)]
+
+    arm = (route(time) - [-30, 0.5]) @ (1, 1j)
+    distance, bearing = np.random.default_rng(seed).normal(0, (0.1, 0.005), (len(time), 2)).T
+    plots = {"range": abs(arm) + distance, "bearing": np.angle(arm) + 0.05 + bearing}
+    echoes = Measurements.of(time, sensor="radar", target="a", sensor_position=[-30, 0, 0], **plots)
+    gnss = fixes(seldom, route(seldom), 0.3, seed + 100, sensor="gnss")
+    learned = run(merged(gnss, echoes), {"sensors.gnss.reference": True})[0].sensors()["radar"].bias
+    assert learned["shift_y"] == pytest.approx(0.5, abs=0.2)
+    assert learned["bearing_offset"] == pytest.approx(0.05, abs=0.006)

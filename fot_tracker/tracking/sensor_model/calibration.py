@@ -152,8 +152,8 @@ class Calibration(Storage):
 
     def _solve(self) -> None:
         size, dispersion = len(self._equations.array), self._innovations.dispersion()
-        units = np.zeros(size)
-        for column in self._open_columns():
+        units, unknown = np.zeros(size), self._open_columns()
+        for column in unknown:
             steepness = self._steepness[column]
             units[column] = sqrt(self._counts[column] / steepness) if steepness > 0 else 0.0
         dispersion += self._equations.readings / _MOST_READINGS
@@ -161,7 +161,7 @@ class Calibration(Storage):
             normal, pull = shown(
                 self._equations.array / dispersion, self._equations.whole / dispersion, units > 0
             )
-            mean, covariance, _ = self._selection.solve(normal, pull, units)
+            mean, covariance, _ = self._selection.solve(normal, pull, units, len(unknown) < size)
             free = self._selection.solve_freely(normal, pull, units)
         except np.linalg.LinAlgError:
             return

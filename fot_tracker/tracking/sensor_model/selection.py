@@ -45,6 +45,8 @@ _KINDS = (
     _Kind((SCALE,), False, _RARE),
 )
 _COSTS = np.array([kind.cost for kind in _KINDS])
+_COSTS_BY_A_REFERENCE = np.where([SHIFT_X in kind.faults for kind in _KINDS], _COMMON, _COSTS)
+"""A reference fixes where the targets are, so a shift can pass for no motion of theirs."""
 _LARGEST = np.array([0.1, np.inf, 0.1, np.inf, np.inf, 0.3])
 """The most that each fault's prior deviation can be, where little noise would allow absurd ones."""
 _SIZES = np.array([0.0, 0.5, 1.5, 5.0, 15.0, 45.0, 150.0])
@@ -61,12 +63,12 @@ class Selection:
     def __init__(self) -> None:
         self._sizes = np.zeros(len(_KINDS))
 
-    def solve(self, normal: Floats, pull: Floats, units: Floats) -> Posterior:
+    def solve(self, normal: Floats, pull: Floats, units: Floats, referenced: bool) -> Posterior:
         """`units` are the faults that move a reading by one deviation; 0 where there can be none.
 
         It climbs from its last choice, by the one change that gains most.
         """
-        units = _evened(units)
+        units, costs = _evened(units), _COSTS_BY_A_REFERENCE if referenced else _COSTS
         roots = [_root(kind, units) for kind in _KINDS]
         best = _posterior(normal, pull, roots, self._sizes)
         for _ in range(2):
@@ -78,7 +80,7 @@ class Selection:
             ]
             found = [_posterior(normal, pull, roots, sizes) for sizes in tries]
             gains = [
-                one.evidence - best.evidence - _COSTS @ ((sizes > 0) & (self._sizes == 0))
+                one.evidence - best.evidence - costs @ ((sizes > 0) & (self._sizes == 0))
                 for one, sizes in zip(found, tries, strict=True)
             ]
             if not gains or not max(gains) > 0.5:
