@@ -34,6 +34,7 @@ from fot_tracker.tracking.window import (
     copies,
     count_news,
     count_places,
+    count_refused,
     insert,
     lines_cross,
     refusal,
@@ -273,7 +274,7 @@ class Track:
         if self.fit is not None:
             since = first_refused(self.knots, STRETCH)
             self._doubts.refused = count_places(self.knots[-since:]) if since else 0
-            if self._doubts.refused >= 3 and placed:
+            if placed and since and count_refused(self.knots[-since:]) >= 3:
                 self._challenge(self.fit, since, False, 0.0)
         if self._unreviewed >= STRETCH:
             self._review()

@@ -79,6 +79,15 @@ def take_repeats(knots: list[Knot], sensor: int) -> list[Detection]:
     return taken
 
 
+def count_refused(knots: list[Knot]) -> int:
+    """The places among them that the fit takes for spikes."""
+    knot: Knot
+    count = 0
+    for knot in knots:
+        count += 0 if knot.is_only_velocity() or knot.trust() >= 0.5 else 1
+    return count
+
+
 def count_places(knots: list[Knot]) -> int:
     """Of the knots that hold more than velocities."""
     knot: Knot

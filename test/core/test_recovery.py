@@ -2,18 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import (
-    SQUARE,
-    errors,
-    fixes,
-    in_turn,
-    line,
-    rmse,
-    run,
-    surprises,
-    times,
-    weave,
-)
+from scenes import EAST, SQUARE, errors, fixes, in_turn, line, rmse, run, surprises, times, weave
 
 from fot_tracker import Measurements
 
@@ -92,3 +81,11 @@ def test_early_spikes_of_one_close_anchor_do_not_leave_the_track_at_a_mirror_ima
         filtered = run(rows, {"world.dimensions": 2})[1]
         lost += errors(filtered, path)[-1] > 5
     assert lost <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_spikes_in_line_with_a_good_fix_between_them_are_no_jump(seed):
+    time = times(80)
+    seen = EAST(time)
+    seen[[50, 52], 0] += [-30, 30]
+    assert errors(run(fixes(time, seen, 0.3, seed))[1], EAST)[20:].max() < 3
