@@ -74,9 +74,10 @@ def test_no_correction_mirrors_a_track_when_half_of_the_ranges_are_missing(seed)
     assert rmse(on, loops, 100) < 0.5 * rmse(off, loops, 100)
 
 
-def test_a_knock_beyond_all_calibration_leaves_no_track_sure_of_a_wrong_place():
+@pytest.mark.parametrize("knock", [0.5, 1.5])
+def test_a_large_knock_leaves_no_track_sure_of_a_wrong_place(knock):
     time = times(3000)
-    filtered = beside_gnss(0, time, turn=np.where(time < 150, 0, 1.5))[1]
+    filtered = beside_gnss(0, time, turn=np.where(time < 150, 0, knock))[1]
     assert np.mean(surprises(filtered[filtered.time > 150], loops) < 5.991) > 0.9
 
 

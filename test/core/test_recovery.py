@@ -67,19 +67,27 @@ def test_one_observer_finds_the_range_by_turning_and_not_before():
     assert not len(observed(0, 0)[0])
 
 
-def test_early_spikes_of_one_close_anchor_do_not_leave_the_track_at_a_mirror_image():
+def start_with_spikes(seed, spikes):
     """Two anchors stand above each other, so with one more refused, the rest are in a line."""
     anchors = np.array([[0, 1, 0.5], [2, -1, 2], [2, 1, 2], [2, -1, 0.5]])
-    time, lost = times(200, 0.025), 0
-    for seed in range(60):
-        random = np.random.default_rng(seed)
-        place, lasting = random.uniform(-25, 25, 2), random.normal(0, 0.03, 4)
-        path = line(place, random.normal(0, 0.7, 2))
-        error = np.tile(lasting, 50)
-        error[random.integers(4) :: 4][:5] -= random.uniform(1, 3)
-        rows = in_turn(time, path(time), anchors, "range", 0.01, seed, lambda r, _, e=error: r + e)
-        filtered = run(rows, {"world.dimensions": 2})[1]
-        lost += errors(filtered, path)[-1] > 5
+    time, random = times(200, 0.025), np.random.default_rng(seed)
+    place, lasting = random.uniform(-25, 25, 2), random.normal(0, 0.03, 4)
+    path = line(place, random.normal(0, 0.7, 2))
+    error = np.tile(lasting, 50)
+    error[random.integers(4) :: 4][:spikes] -= random.uniform(1, 3)
+    rows = in_turn(time, path(time), anchors, "range", 0.01, seed, lambda r, _: r + error)
+    return run(rows, {"world.dimensions": 2})[1], path
+
+
+@pytest.mark.xfail(reason="a known fault: one of these starts is sure of a wrong place")
+def test_early_spikes_of_one_close_anchor_leave_no_track_sure_of_the_mirror_image():
+    starts = (start_with_spikes(seed, 2) for seed in range(100))
+    misled = sum(((errors(*each) > 5) & (surprises(*each) > 36)).sum() > 20 for each in starts)
+    assert not misled
+
+
+def test_early_spikes_of_one_close_anchor_do_not_leave_the_track_at_a_mirror_image():
+    lost = sum(errors(*start_with_spikes(seed, 5))[-1] > 5 for seed in range(60))
     assert lost <= 1
 
 
