@@ -2,8 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 SCENARIO ?= default
+SANITIZED := $(CURDIR)/build/sanitized
 RUN := $(VENV)/bin/python -m
-CORE := $(shell find fot_tracker/fitting fot_tracker/tracking -name "*.py" -o -name "*.pyx")
 
 ifdef ROS_DISTRO
 VENV_OPTIONS := --system-site-packages
@@ -13,15 +13,26 @@ else
 ROS ?= -r requirements/kilted.txt
 endif
 
-.PHONY: build demo test check clean
+.PHONY: build demo test sanitize check clean
 
-build: $(VENV)/.core
+# It compiles only what has changed.
+build: $(VENV)/.product
+	$(VENV)/bin/python setup.py --quiet build_ext --inplace
 
 demo: build
 	$(RUN) fot_tracker demo --scenario $(SCENARIO) --out out/demo
 
 test: build $(VENV)/.test
 	$(RUN) pytest --numprocesses 2 --dist loadgroup
+
+# C checks no index. This builds a copy that does, and that also stops at undefined behaviour.
+sanitize: export FOT_TRACKER_CFLAGS := -O1 -g -fno-wrapv -fsanitize=address,undefined -fno-sanitize-recover=all
+sanitize: export FOT_TRACKER_MUST_COMPILE := 1
+sanitize: $(VENV)/.test
+	$(VENV)/bin/python setup.py --quiet build --build-base $(SANITIZED) --build-lib $(SANITIZED)/lib
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=$(SANITIZED)/lib \
+	$(RUN) pytest --numprocesses 2 --capture sys test/core test/paper
 
 check: build $(VENV)/.checks
 	$(RUN) ruff check
@@ -38,12 +49,7 @@ $(VENV)/.product: setup.py requirements/kilted.txt
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	$(RUN) pip install --quiet $(ROS) "setuptools>=64" wheel "Cython>=0.29.28"
 	$(RUN) pip install --quiet $(ROS) --no-build-isolation --editable ".[bags,batch,nmea,report]"
-	touch $@ $(VENV)/.core
-
-# A compiled module shadows its source, so an edit to the core counts only once it is built.
-$(VENV)/.core: $(CORE) | $(VENV)/.product
-	$(if $(shell find $(CORE) -newer $@),$(VENV)/bin/python setup.py --quiet build_ext --inplace)
-	@touch $@
+	touch $@
 
 $(VENV)/.test $(VENV)/.checks: $(VENV)/.%: requirements/%.txt $(VENV)/.product
 	$(RUN) pip install --quiet $(ROS) -r $<

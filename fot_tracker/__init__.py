@@ -8,6 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fot_tracker.compiling.modules import ignore_stale_modules
+
 if TYPE_CHECKING:
     from fot_tracker.errors import InputError
     from fot_tracker.estimates import Estimates, States
@@ -40,6 +42,8 @@ _HOMES = {
     "project_to_positions": "tracking.projection",
     "refine": "tracking.refinement",
 }
+
+ignore_stale_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,3 @@ Flags: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Names: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 """Python strings in an array of objects."""
 Function: TypeAlias = Callable[[Floats], Floats]
-Table: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
-Stamps: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
-"""Contiguous rows of floats, and contiguous 64-bit integers, which compiled code reads directly."""

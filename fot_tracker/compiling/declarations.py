@@ -6,61 +6,67 @@ A module is compiled if its first line is `MARK`. In it,
 - `float`, `int`, `bool` and `Doubles` are C's double, 64-bit integer, boolean and array;
 - `Unshared` is an array that no other argument overlaps;
 - a local variable has the type of its annotation, or else of what is assigned to it;
-- a function that is private, or that takes `Doubles`, can be called only from compiled code.
+- a method that is private, or that takes `Doubles`, can be called only from compiled code, and so
+  can a function that no plain module imports.
 """
 
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-MARK = "# cython: language_level=3"
+from fot_tracker.compiling.modules import STORAGE, compiled_sources, name_of
+
 _C_TYPES = {
     "float": "double",
     "int": "int64_t",
     "complex": "double complex",
     "bool": "bint",
-    "None": "void",
+    "None": "int",  # After each call of a void function, Cython would have to ask for an error.
     "list": "list",
     "dict": "dict",
     "Doubles": "double*",
     "Unshared": "unshared",
-    "Table": "double[:, ::1]",
-    "Stamps": "int64_t[::1]",
 }
 _AS_LOCAL = {
     "double complex": "cython.doublecomplex",
     "double*": "cython.p_double",
 }
-_ON_ERROR = {"double": "? -1", "int64_t": "? -1", "bint": " -1", "void": " *", "double*": " NULL"}
+_ON_ERROR = {"double": "? -1", "int64_t": "? -1", "bint": " -1", "int": " -1", "double*": " NULL"}
 _MATH_CONSTANTS = {"inf", "nan", "pi"}
 _CLOSURES = (ast.Lambda, ast.GeneratorExp, ast.Yield, ast.YieldFrom)
-_STORAGE = "fot_tracker.fitting.storage"
-"""The one module that has a twin in Cython's own language."""
 
 
 class Core:
     """The package's source, by the modules' dotted names."""
 
     def __init__(self, package: Path) -> None:
+        self.compiled = compiled_sources(package)
         self._text = {
-            ".".join(path.relative_to(package.parent).with_suffix("").parts): path.read_text()
-            for path in sorted(package.rglob("*.py"))
+            name_of(path, package): path.read_text("utf-8") for path in package.rglob("*.py")
         }
         self._trees = {name: ast.parse(text) for name, text in self._text.items()}
-        self.compiled = [name for name, text in self._text.items() if text.startswith(MARK)]
         nodes = [node for name in self.compiled for node in self._trees[name].body]
         classes = [node for node in nodes if _is_extension_type(node)]
-        self._classes = {"Storage", *(getattr(node, "name", "") for node in classes)}
+        self._classes = {getattr(node, "name", "") for node in classes}
         self._bases = {ast.unparse(base) for node in classes for base in getattr(node, "bases", ())}
+        self._for_python = {
+            one.name
+            for name in self._trees.keys() - self.compiled.keys()
+            for node in ast.walk(self._trees[name])
+            if isinstance(node, ast.ImportFrom) and node.module in self.compiled
+            for one in node.names
+        }
 
     def source(self, module: str) -> str:
         """The module without the imports that its declarations make. Each line keeps its number."""
-        lines = self._text[module].split("\n")
-        for row, column in sorted(_compared_attributes(self._trees[module]), reverse=True):
+        lines, tree = self._text[module].split("\n"), self._trees[module]
+        insertions = [*_compared_attributes(tree), *_bare_returns(tree)]
+        for row, column, inserted in sorted(insertions, reverse=True):
             text = lines[row].encode()
-            lines[row] = (text[:column] + b"+" + text[column:]).decode()
+            lines[row] = (text[:column] + inserted + text[column:]).decode()
         for node in self._imports(module):
             kept = [one.name for one in node.names if not self._is_in_c(node, one.name)]
             kept = [] if node.module == "__future__" else kept  # Cython 0.29 refuses it.
@@ -70,24 +76,38 @@ class Core:
         return "\n".join(lines)
 
     def declarations(self, module: str) -> str:
-        lines = ["cimport cython", "from libc.stdint cimport int64_t"]
-        lines.append(f"from {_STORAGE} cimport unshared")
+        """All that is needed to compile the module itself."""
+        numbers = {name: kind for name, kind in self._numbers(module).items() if name[0] == "_"}
         for node in self._imports(module):
-            origin = "libc.math" if node.module == "math" else node.module or ""
-            numbers = dict.fromkeys(_MATH_CONSTANTS, "double") | self._numbers(origin)
+            known = dict.fromkeys(_MATH_CONSTANTS, "double") | self._numbers(node.module or "")
+            numbers |= {one.name: known[one.name] for one in node.names if one.name in known}
+        lines = [f"cdef {kind} {name}" for name, kind in numbers.items()]
+        body = self._definitions(module, inner=True)
+        return "\n".join([*self._cimports(module, None), *lines, *body, ""])
+
+    def interface(self, module: str) -> str:
+        """What other modules need of those declarations."""
+        body = list(self._definitions(module, inner=False))
+        named = set(re.findall(r"\w+", " ".join(body))) & self._classes
+        return "\n".join([*self._cimports(module, named), *body, ""])
+
+    def _cimports(self, module: str, only: set[str] | None) -> Iterator[str]:
+        yield "cimport cython"
+        yield "from libc.stdint cimport int64_t"
+        yield f"from {STORAGE} cimport unshared"
+        for node in self._imports(module):
+            origin = "libc.math" if node.module == "math" else node.module
             for name in (one.name for one in node.names):
-                if self._is_in_c(node, name):
-                    lines.append(f"from {origin} cimport {name}")
-                elif name in numbers:
-                    lines.append(f"cdef {numbers[name]} {name}")
-        own = self._numbers(module)
-        lines += [f"cdef {kind} {name}" for name, kind in own.items() if name.startswith("_")]
-        for statement in self._trees[module].body:
-            if isinstance(statement, ast.FunctionDef):
-                lines += self._function(statement)
-            elif isinstance(statement, ast.ClassDef) and _is_extension_type(statement):
-                lines += self._class(statement)
-        return "\n".join(lines) + "\n"
+                if self._is_in_c(node, name) and (only is None or name in only):
+                    yield f"from {origin} cimport {name}"
+
+    def _definitions(self, module: str, inner: bool) -> Iterator[str]:
+        """`inner` adds the private functions and the local variables."""
+        for node in self._trees[module].body:
+            if isinstance(node, ast.FunctionDef) and (inner or not node.name.startswith("_")):
+                yield from self._function(node, node.name in self._for_python, inner)
+            elif isinstance(node, ast.ClassDef) and _is_extension_type(node):
+                yield from self._class(node, inner)
 
     def _imports(self, module: str) -> list[ast.ImportFrom]:
         return [node for node in self._trees[module].body if isinstance(node, ast.ImportFrom)]
@@ -95,7 +115,7 @@ class Core:
     def _is_in_c(self, node: ast.ImportFrom, name: str) -> bool:
         if node.module == "math":
             return name not in _MATH_CONSTANTS
-        if node.module not in (*self.compiled, _STORAGE):
+        if node.module not in self.compiled:
             return False
         functions = (f for f in self._trees[node.module].body if isinstance(f, ast.FunctionDef))
         return name in self._classes or any(f.name == name and _is_plain(f) for f in functions)
@@ -113,7 +133,7 @@ class Core:
                     found |= dict.fromkeys(names, _C_TYPES[python])
         return found
 
-    def _class(self, node: ast.ClassDef) -> Iterator[str]:
+    def _class(self, node: ast.ClassDef, inner: bool) -> Iterator[str]:
         base = ast.unparse(node.bases[0]) if node.bases else ""
         if node.name not in self._bases and base in ("", "Storage"):
             yield "@cython.final"
@@ -126,15 +146,16 @@ class Core:
                 yield f"    cdef {'' if hidden else 'public '}{kind} {part.target.attr}"
         for method in node.body:
             if isinstance(method, ast.FunctionDef):
-                yield from (f"    {line}" for line in self._function(method))
+                lines = self._function(method, not method.name.startswith("_"), inner)
+                yield from (f"    {line}" for line in lines)
 
-    def _function(self, node: ast.FunctionDef) -> Iterator[str]:
+    def _function(self, node: ast.FunctionDef, for_python: bool, inner: bool) -> Iterator[str]:
         if not _is_plain(node):
             return
         variables = {
             part.target.id: self._c_type(part.annotation)
             for part in ast.walk(node)
-            if isinstance(part, ast.AnnAssign) and isinstance(part.target, ast.Name)
+            if inner and isinstance(part, ast.AnnAssign) and isinstance(part.target, ast.Name)
         }
         if typed := [f"{name}={_AS_LOCAL.get(kind, kind)}" for name, kind in variables.items()]:
             yield f"@cython.locals({', '.join(typed)})"
@@ -143,7 +164,7 @@ class Core:
             for one in node.args.args
         )
         result = self._c_type(node.returns)
-        hidden = node.name.startswith("_") or "double*" in arguments + result
+        hidden = not for_python or re.search(r"double\*|unshared", arguments + result)
         on_error = f" except{_ON_ERROR[result]}" if result in _ON_ERROR else ""
         yield f"{'cdef' if hidden else 'cpdef'} {result} {node.name}({arguments}){on_error}"
 
@@ -158,8 +179,8 @@ class Core:
         )
 
 
-def _compared_attributes(tree: ast.Module) -> Iterator[tuple[int, int]]:
-    """The line and byte at which each `a.b` of a `min(a.b, c)` or `max(a.b, c)` starts.
+def _compared_attributes(tree: ast.Module) -> Iterator[tuple[int, int, bytes]]:
+    """A plus, with the line and byte at which each `a.b` of a `min(a.b, c)` or `max` starts.
 
     Cython 0.29 infers a type for `+a.b` there. For `a.b` it infers an error, which reaches the C
     code in some builds and not in others, by the order of a set.
@@ -168,7 +189,16 @@ def _compared_attributes(tree: ast.Module) -> Iterator[tuple[int, int]]:
         if isinstance(call, ast.Call) and ast.unparse(call.func) in ("min", "max"):
             for argument in call.args if len(call.args) > 1 else ():
                 if isinstance(argument, ast.Attribute):
-                    yield argument.lineno - 1, argument.col_offset
+                    yield argument.lineno - 1, argument.col_offset, b"+"
+
+
+def _bare_returns(tree: ast.Module) -> Iterator[tuple[int, int, bytes]]:
+    """A zero for each `return` of a C function that has no result but its status."""
+    for function in ast.walk(tree):
+        if isinstance(function, ast.FunctionDef) and _is_plain(function):
+            for node in ast.walk(function):
+                if isinstance(node, ast.Return) and node.value is None:
+                    yield node.lineno - 1, node.col_offset + len("return"), b" 0"
 
 
 def _is_extension_type(node: ast.stmt) -> bool:

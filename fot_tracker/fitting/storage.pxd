@@ -5,3 +5,6 @@ cdef extern from *:
 cdef class Storage:
     cdef void** _newest
     cdef double* doubles(self, long long count) except NULL
+
+
+cdef double* numbers_of(object array) except NULL

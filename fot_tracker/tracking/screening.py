@@ -8,10 +8,9 @@ from math import atan2, cos, fabs, hypot, isnan, nan, pi, sin, sqrt
 
 import numpy as np
 
-from fot_tracker.arrays import Stamps, Table
 from fot_tracker.fitting.observations import Detection, Reading, wrap
 from fot_tracker.fitting.space import Vector
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.storage import Doubles, Storage, numbers_of
 from fot_tracker.measurements import (
     BEARING,
     ELEVATION,
@@ -85,8 +84,10 @@ class Screen(Storage):
     def scans(self, seen: Measurements) -> list[Scan]:
         columns = seen.values, seen.sensor_position, seen.sensor_velocity
         spreads = seen.covariance.reshape(-1, 9), seen.range_variance.reshape(-1, 1)
-        table: Table = np.ascontiguousarray(np.concatenate(columns + spreads, axis=1), float)
-        stamps: Stamps = np.array(seen.stamp, np.int64)
+        rows = np.ascontiguousarray(np.concatenate(columns + spreads, axis=1), float)
+        rows = rows.reshape(len(seen.sensor), _WIDTH)  # C would not notice a missing column.
+        table: Doubles = numbers_of(rows)
+        stamps: list[int] = np.asarray(seen.stamp, np.int64).tolist()
         names: list[str] = seen.sensor.tolist()
         targets: list[str] = seen.target.tolist()
         scans: list[Scan] = []
@@ -94,18 +95,19 @@ class Screen(Storage):
         given, divided = self._parameters.sensors, self._parameters.partition.count > 1
         for index in range(len(names)):
             for column in range(_WIDTH):
-                self._row[column] = table[index, column]
+                self._row[column] = table[index * _WIDTH + column]
+            stamp: int = stamps[index]
             model, declared = self._sensors.named(names[index]), given.get(names[index])
             target = (declared is not None and declared.target) or targets[index]
-            fate = self._fault(stamps[index], model, declared)
+            fate = self._fault(stamp, model, declared)
             if not fate and divided and not self._is_ours(target):
                 fate = "other_partition"
             model.count(fate or "used", 1)
             if not fate:
-                if scan is None or scan.stamp != stamps[index]:
-                    scan = Scan(stamps[index], model.number)
+                if scan is None or scan.stamp != stamp:
+                    scan = Scan(stamp, model.number)
                     scans.append(scan)
-                scan.add(target, self._detection(stamps[index], model, declared))
+                scan.add(target, self._detection(stamp, model, declared))
         return scans
 
     def _fault(self, stamp: int, model: SensorModel, declared: Sensor | None) -> str:

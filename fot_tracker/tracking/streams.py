@@ -7,12 +7,12 @@ from math import fabs
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Ints, Stamps, Table
+from fot_tracker.arrays import Floats
 from fot_tracker.estimates import NO_STATES, States
 from fot_tracker.fitting.gaussian import Gaussian
 from fot_tracker.fitting.linear_algebra import factorise
 from fot_tracker.fitting.space import Space, Vector
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.storage import Doubles, Storage, numbers_of
 from fot_tracker.parameters.sections import Output
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.track import Track
@@ -41,9 +41,10 @@ class Stream(Storage):
         """From when a state is issued to what it is for."""
         self._names: list[str] = []
         self._numbers: Floats = np.empty((_FIRST_ROWS, _WIDTH))
-        self._times: Ints = np.empty(2 * _FIRST_ROWS, np.int64)
-        self._table: Table = self._numbers
-        self._stamps: Stamps = self._times
+        self._table: Doubles = numbers_of(self._numbers)
+        self._capacity: int = _FIRST_ROWS
+        self._stamps: list[int] = []
+        """For each row, what it is for and when it was issued."""
         self._vector: Vector = Vector(0.0, 0.0, 0.0)
         self._factor: Doubles = self.doubles(36)
 
@@ -71,16 +72,17 @@ class Stream(Storage):
     def _write(self, track: Track, stamp: int, issued: int) -> None:
         """Add the state that the track has just put into its fitter's scratch."""
         state, space, row = track.fitter.state, track.fitter.space, len(self._names)
-        if row == self._table.shape[0]:
-            self._table = self._numbers = np.concatenate([self._numbers, self._numbers])
-            self._stamps = self._times = np.concatenate([self._times, self._times])
+        if row == self._capacity:
+            self._numbers = np.concatenate([self._numbers, self._numbers])
+            self._table, self._capacity = numbers_of(self._numbers), 2 * row
         self._names.append(track.name)
-        self._stamps[2 * row], self._stamps[2 * row + 1] = stamp, issued
+        self._stamps.append(stamp)
+        self._stamps.append(issued)
         for order in range(3):
             space.lift(state.mean, order, self._vector)
-            self._table[row, 3 * order] = self._vector.x
-            self._table[row, 3 * order + 1] = self._vector.y
-            self._table[row, 3 * order + 2] = self._vector.z
+            self._table[row * _WIDTH + 3 * order] = self._vector.x
+            self._table[row * _WIDTH + 3 * order + 1] = self._vector.y
+            self._table[row * _WIDTH + 3 * order + 2] = self._vector.z
         self._make_definite(state)
         self._write_covariance(row, state, space)
 
@@ -89,8 +91,8 @@ class Stream(Storage):
         count = len(self._names)
         if not count:
             return NO_STATES
-        numbers, times = self._numbers[:count].copy(), self._times[: 2 * count].copy()
-        names, self._names = np.array(self._names, object), []
+        numbers, times = self._numbers[:count].copy(), np.array(self._stamps, np.int64)
+        names, self._names, self._stamps = np.array(self._names, object), [], []
         motion = numbers[:, :3], numbers[:, 3:6], numbers[:, 6:9]
         return States(names, times[::2], times[1::2], *motion, numbers[:, 9:].reshape(-1, 6, 6))
 
@@ -124,7 +126,7 @@ class Stream(Storage):
                     ]
                 else:
                     entry = 0.0
-                self._table[row, 9 + 6 * i + j] = entry
+                self._table[row * _WIDTH + 9 + 6 * i + j] = entry
 
 
 class Streams:

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats, Function, Ints
-from fot_tracker.compiling.notice import warn_if_uncompiled
+from fot_tracker.compiling.modules import warn_if_uncompiled
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States, TrackStatus
-from fot_tracker.fitting import storage
 from fot_tracker.fitting.bases import Functions
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
@@ -53,7 +52,7 @@ class Tracker:
         parameters: Parameters | Mapping[str, object] | None = None,
         basis: Sequence[Function] = (),
     ) -> None:
-        warn_if_uncompiled(storage.__file__)
+        warn_if_uncompiled()
         self._basis = Functions(basis) if basis else None
         self._sensors = Sensors()
         self._clock = Clock(self._sensors)

@@ -1,6 +1,7 @@
 """What Cython is given in place of a module's own source."""
 
-from fot_tracker.compiling.declarations import MARK, Core
+from fot_tracker.compiling.declarations import Core
+from fot_tracker.compiling.modules import MARK
 
 SOURCE = f"""{MARK}
 def widest(café, others):
@@ -11,10 +12,24 @@ def widest(café, others):
 """
 
 
+def core_of(folder, source):
+    (folder / "core/fitting").mkdir(parents=True, exist_ok=True)
+    (folder / "core/fitting/sizes.py").write_text(source, "utf-8")
+    return Core(folder / "core")
+
+
+def test_an_edit_within_a_function_keeps_the_interface_that_other_modules_are_built_on(tmp_path):
+    before = f"{MARK}\ndef area(side: float) -> float:\n    return side * side\n"
+    after = before.replace("return side", "two: int = _TWO\n    return _half(side) * two")
+    after += "_TWO = 2\ndef _half(side: float) -> float:\n    return side / 2\n"
+    one, other = (core_of(tmp_path, source) for source in (before, after))
+    assert "cdef double area(double side)" in one.interface("core.fitting.sizes")
+    assert one.interface("core.fitting.sizes") == other.interface("core.fitting.sizes")
+    assert one.declarations("core.fitting.sizes") != other.declarations("core.fitting.sizes")
+
+
 def test_no_bare_attribute_is_compared_and_the_meaning_is_kept(tmp_path):
-    (tmp_path / "core").mkdir()
-    (tmp_path / "core" / "sizes.py").write_text(SOURCE)
-    translated = Core(tmp_path / "core").source("core.sizes")
+    translated = core_of(tmp_path, SOURCE).source("core.fitting.sizes")
     assert "max(+café.real, 0.0, +others.start)" in translated
     assert translated.splitlines()[4].strip() == "+café.imag, -café.real"
     before, after = {}, {}

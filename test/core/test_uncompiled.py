@@ -15,7 +15,6 @@ import fot_tracker
 from fot_tracker.fitting import storage
 
 HERE = Path(__file__).parent
-CHECKOUT = HERE.parent.parent
 TRACK = """
 import pickle, sys
 from scenes import run
@@ -65,17 +64,3 @@ def test_it_gives_the_same_tracks_and_one_warning_that_says_what_to_install(pyth
 def test_the_equations(python):
     done = python("-m", "pytest", "-p", "no:cacheprovider", "--noconftest", HERE / "equations.py")
     assert done.returncode == 0, done.stdout.decode()
-
-
-@pytest.mark.parametrize("demanded", ["", "1"])
-def test_a_failed_build_is_an_error_only_where_that_is_demanded(python, tmp_path, demanded):
-    for name in ("setup.py", "package.xml"):
-        shutil.copy(CHECKOUT / name, tmp_path)
-    (tmp_path / "config").mkdir()
-    (tmp_path / "fot_tracker/fitting/storage.pyx").write_text("cdef cdef")
-    for module in (tmp_path / "fot_tracker").rglob("*.py"):
-        if module.read_text().startswith("# cython"):
-            module.unlink()
-    done = python("setup.py", "build_ext", FOT_TRACKER_MUST_COMPILE=demanded)
-    assert bool(done.returncode) == bool(demanded)
-    assert (b"installed uncompiled" in done.stderr) != bool(demanded)

@@ -7,9 +7,10 @@ from math import atan2, hypot, isfinite, sqrt
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Table
+from fot_tracker.arrays import Floats
 from fot_tracker.fitting.observations import Detection, Observer, Reading
 from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.storage import Doubles, numbers_of
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Z
 
 
@@ -126,8 +127,8 @@ def in_the_plane(places: list[Vector]) -> Floats:
     """(n, 2)."""
     place: Vector
     array = np.empty((len(places), 2))
-    table: Table = array
+    numbers: Doubles = numbers_of(array)
     for index in range(len(places)):
         place = places[index]
-        table[index, 0], table[index, 1] = place.x, place.y
+        numbers[2 * index], numbers[2 * index + 1] = place.x, place.y
     return array

@@ -12,14 +12,15 @@ from math import atan2, floor, hypot, log, pi, pow
 
 import numpy as np
 
-from fot_tracker.arrays import Floats, Table
+from fot_tracker.arrays import Floats
 from fot_tracker.fitting.hints import NODES
 from fot_tracker.fitting.linear_algebra import fill
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.storage import Doubles, Storage, numbers_of
 
-_TIME, _X, _Y, _VX, _VY, _NEXT, _PATH, _NUMBER = range(8)
+_TIME, _X, _Y, _VX, _VY, _NEXT, _PATH, _NUMBER, _COLUMNS = range(9)
 """The columns of a point. `_NUMBER` counts all points from 1, and `_NEXT` is one of those."""
 _SLOTS = 23
+_CELL = 24
 """Paths that a cell remembers. One more column holds where the next goes."""
 _POINTS_A_CELL = 8
 _POINT_BYTES = 88
@@ -67,9 +68,13 @@ class Routes(Storage):
     def __init__(self, horizon: float, megabytes: float) -> None:
         self.horizon: float = horizon
         capacity = max(int(megabytes * 1e6 / _POINT_BYTES), 4 * _POINTS_A_CELL)
-        self._array: Floats = np.zeros((capacity, _NUMBER + 1))
-        self._points: Table = self._array
-        self._cells: Table = np.zeros((capacity // _POINTS_A_CELL, _SLOTS + 1))
+        self._capacity: int = capacity
+        self._cell_count: int = capacity // _POINTS_A_CELL
+        self._array: Floats = np.zeros((capacity, _COLUMNS))
+        self._cell_array: Floats = np.zeros((self._cell_count, _CELL))
+        """From numpy, whose zeros take no memory until they are written to."""
+        self._points: Doubles = numbers_of(self._array)
+        self._cells: Doubles = numbers_of(self._cell_array)
         self._count: int = 0
         self._head: int = 0
         """The newest point's number, and its row."""
@@ -82,21 +87,35 @@ class Routes(Storage):
     def lay(self, trail: Trail, time: float, x: float, y: float, vx: float, vy: float) -> None:
         """Add a point to a path. One with no velocity is only where the path leads."""
         self._count += 1
-        self._head = self._count % self._points.shape[0]
+        self._head = self._count % self._capacity
         before, row = self._row(trail.last), self._head
         if before >= 0:
-            self._points[before, _NEXT] = self._count
+            self._points[before * _COLUMNS + _NEXT] = self._count
         trail.path, trail.last = trail.path or self._count, self._count
-        self._points[row, _TIME], self._points[row, _X], self._points[row, _Y] = time, x, y
-        self._points[row, _VX], self._points[row, _VY], self._points[row, _NEXT] = vx, vy, 0.0
-        self._points[row, _PATH], self._points[row, _NUMBER] = trail.path, self._count
+        (
+            self._points[row * _COLUMNS + _TIME],
+            self._points[row * _COLUMNS + _X],
+            self._points[row * _COLUMNS + _Y],
+        ) = time, x, y
+        (
+            self._points[row * _COLUMNS + _VX],
+            self._points[row * _COLUMNS + _VY],
+            self._points[row * _COLUMNS + _NEXT],
+        ) = vx, vy, 0.0
+        self._points[row * _COLUMNS + _PATH], self._points[row * _COLUMNS + _NUMBER] = (
+            trail.path,
+            self._count,
+        )
         if vx or vy:
             level = floor(self._level(hypot(vx, vy)))
             side = pow(2.0, level)
             cell = self._cell(level, floor(_heading(vx, vy)), floor(x / side), floor(y / side))
             if cell != trail.cell:
-                slot: int = int(self._cells[cell, _SLOTS])
-                self._cells[cell, slot], self._cells[cell, _SLOTS] = trail.last, (slot + 1) % _SLOTS
+                slot: int = int(self._cells[cell * _CELL + _SLOTS])
+                self._cells[cell * _CELL + slot], self._cells[cell * _CELL + _SLOTS] = (
+                    trail.last,
+                    (slot + 1) % _SLOTS,
+                )
             trail.cell = cell
 
     def ask(self, x: float, y: float, vx: float, vy: float, advice: Advice) -> None:
@@ -111,9 +130,9 @@ class Routes(Storage):
             for corner in range(4):
                 cell = self._cell(level, quarter, left + corner % 2, bottom + corner // 2)
                 for slot in range(_SLOTS):
-                    if not self._cells[cell, slot]:
+                    if not self._cells[cell * _CELL + slot]:
                         break
-                    self._consider(self._row(self._cells[cell, slot]), reach)
+                    self._consider(self._row(self._cells[cell * _CELL + slot]), reach)
         self._count_votes(advice)
 
     def paths(self) -> list[Floats]:
@@ -134,9 +153,9 @@ class Routes(Storage):
     def _row(self, number: float) -> int:
         """Of a point; -1 if there is none, or it has been forgotten."""
         age: int = int(self._count - number)
-        if not number or age >= self._points.shape[0]:
+        if not number or age >= self._capacity:
             return -1
-        return self._head - age + (self._points.shape[0] if age > self._head else 0)
+        return self._head - age + (self._capacity if age > self._head else 0)
 
     def _level(self, speed: float) -> float:
         """The log of the side of a cell, in base 2, before it is rounded down."""
@@ -146,14 +165,20 @@ class Routes(Storage):
         """By irrational strides, which spread neighbouring cells evenly."""
         key = 0.7548776662 * column + 0.5698402910 * row + 0.4142135624 * level
         key += 0.2360679775 * (quarter % 4)
-        cell: int = int((key - floor(key)) * self._cells.shape[0])
-        return cell % self._cells.shape[0]
+        cell: int = int((key - floor(key)) * self._cell_count)
+        return cell % self._cell_count
 
     def _distance(self, row: int) -> float:
         """Squared, from the state that is asked about to a point."""
         asked, seconds = self._asked, _VELOCITY * self.horizon
-        x, y = self._points[row, _X] - asked[_X], self._points[row, _Y] - asked[_Y]
-        vx, vy = self._points[row, _VX] - asked[_VX], self._points[row, _VY] - asked[_VY]
+        x, y = (
+            self._points[row * _COLUMNS + _X] - asked[_X],
+            self._points[row * _COLUMNS + _Y] - asked[_Y],
+        )
+        vx, vy = (
+            self._points[row * _COLUMNS + _VX] - asked[_VX],
+            self._points[row * _COLUMNS + _VY] - asked[_VY],
+        )
         return x * x + y * y + seconds * seconds * (vx * vx + vy * vy)
 
     def _consider(self, row: int, reach: float) -> None:
@@ -163,7 +188,7 @@ class Routes(Storage):
             return
         before, distance = row, self._distance(row)
         for _ in range(_MOST_STEPS):
-            later = self._row(self._points[row, _NEXT])
+            later = self._row(self._points[row * _COLUMNS + _NEXT])
             onward: float = self._distance(later) if later >= 0 else distance
             if onward >= distance:
                 break
@@ -173,8 +198,8 @@ class Routes(Storage):
             return
         place: int = self._voters if self._voters < _VOTES else self._weakest()
         for voter in range(self._voters):
-            apart = votes[voter * _VOTE + _WHEN] - self._points[row, _TIME]
-            own = votes[voter * _VOTE + _WHOSE] == self._points[row, _PATH]
+            apart = votes[voter * _VOTE + _WHEN] - self._points[row * _COLUMNS + _TIME]
+            own = votes[voter * _VOTE + _WHOSE] == self._points[row * _COLUMNS + _PATH]
             if own and -self.horizon < apart < self.horizon:  # One vote for each passage.
                 place = voter
         if place == self._voters or near * near > votes[place * _VOTE + _WEIGHT]:
@@ -182,11 +207,14 @@ class Routes(Storage):
 
     def _progress(self, row: int) -> float:
         """How far the place that is asked about lies along the step from a point to the next."""
-        later = self._row(self._points[row, _NEXT])
+        later = self._row(self._points[row * _COLUMNS + _NEXT])
         along, squared = 0.0, 1e-300
         for axis in range(2 if later >= 0 else 0):
-            step: float = self._points[later, _X + axis] - self._points[row, _X + axis]
-            along += step * (self._asked[_X + axis] - self._points[row, _X + axis])
+            step: float = (
+                self._points[later * _COLUMNS + _X + axis]
+                - self._points[row * _COLUMNS + _X + axis]
+            )
+            along += step * (self._asked[_X + axis] - self._points[row * _COLUMNS + _X + axis])
             squared += step * step
         return along / squared
 
@@ -200,30 +228,35 @@ class Routes(Storage):
     def _vote(self, place: int, row: int, weight: float) -> None:
         """From between a point and the next, if the path goes on for long enough."""
         votes, first, abreast = self._votes, place * _VOTE, self._abreast
-        earlier, later = row, self._row(self._points[row, _NEXT])
+        earlier, later = row, self._row(self._points[row * _COLUMNS + _NEXT])
         share: float = min(max(self._progress(row), 0.0), 1.0)
         for column in range(_VY + 1 if later >= 0 else 0):
-            abreast[column] = self._points[row, column]
-            abreast[column] += share * (self._points[later, column] - abreast[column])
+            abreast[column] = self._points[row * _COLUMNS + column]
+            abreast[column] += share * (self._points[later * _COLUMNS + column] - abreast[column])
         start = abreast[_TIME]
-        while later >= 0 and self._points[later, _TIME] < start + _ENOUGH * self.horizon:
-            later = self._row(self._points[later, _NEXT])
+        while (
+            later >= 0 and self._points[later * _COLUMNS + _TIME] < start + _ENOUGH * self.horizon
+        ):
+            later = self._row(self._points[later * _COLUMNS + _NEXT])
         if later < 0:
             return
-        later = self._row(self._points[row, _NEXT])
+        later = self._row(self._points[row * _COLUMNS + _NEXT])
         for node in range(NODES):
             seconds = self.horizon * ((node + 1.0) / NODES)
-            while self._points[later, _TIME] < start + seconds and self._points[later, _NEXT]:
-                earlier, later = later, self._row(self._points[later, _NEXT])
-            span = self._points[later, _TIME] - self._points[earlier, _TIME]
-            share = (start + seconds - self._points[earlier, _TIME]) / (span + 1e-300)
+            while (
+                self._points[later * _COLUMNS + _TIME] < start + seconds
+                and self._points[later * _COLUMNS + _NEXT]
+            ):
+                earlier, later = later, self._row(self._points[later * _COLUMNS + _NEXT])
+            span = self._points[later * _COLUMNS + _TIME] - self._points[earlier * _COLUMNS + _TIME]
+            share = (start + seconds - self._points[earlier * _COLUMNS + _TIME]) / (span + 1e-300)
             for axis in range(2):
-                came: float = self._points[earlier, _X + axis]
-                came += share * (self._points[later, _X + axis] - came)
+                came: float = self._points[earlier * _COLUMNS + _X + axis]
+                came += share * (self._points[later * _COLUMNS + _X + axis] - came)
                 straight = abreast[_X + axis] + seconds * abreast[_VX + axis]
                 votes[first + _MISS + 2 * node + axis] = came - straight
         votes[first + _WEIGHT], votes[first + _WHEN] = weight, start
-        votes[first + _WHOSE] = self._points[row, _PATH]
+        votes[first + _WHOSE] = self._points[row * _COLUMNS + _PATH]
         votes[first + _DRIFT], votes[first + _DRIFT + 1] = abreast[_VX], abreast[_VY]
         self._voters = max(self._voters, place + 1)
 

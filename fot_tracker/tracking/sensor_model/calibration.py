@@ -11,11 +11,11 @@ from math import fabs, sqrt
 
 import numpy as np
 
-from fot_tracker.arrays import Table
+from fot_tracker.arrays import Floats
 from fot_tracker.fitting.knot import Knot, count_readings
 from fot_tracker.fitting.linear_algebra import dot, fill
 from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.storage import Doubles, Storage, numbers_of
 from fot_tracker.measurements import VX
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.sensor_model.correction import Correction, effects
@@ -56,7 +56,7 @@ class Calibration(Storage):
         """The estimate that best predicts a stretch, whether or not it is safe to apply."""
         self._refused: Doubles = self.doubles(_MOST_SENSORS)
         """The share of each sensor's recent readings."""
-        self._covariance: Table = np.zeros((1, 1))
+        self._covariance: Floats = np.zeros((1, 1))
         self._row: Doubles = self.doubles(_WIDTH)
         self._changed: int = 0
         self._next_solution: int = 2
@@ -238,15 +238,17 @@ class Calibration(Storage):
     def _add_uncertainty(self, stretch: Stretch, where: list[int], covariance: Doubles) -> None:
         one: int
         other: int
-        size, known, row = stretch.columns, self._covariance.shape[0], self._row
+        known: int = len(self._covariance)
+        faults: Doubles = numbers_of(self._covariance)
+        size, row = stretch.columns, self._row
         for a in range(size - 1):
             one = where[a]
-            if one < known and self._covariance[one, one]:
+            if one < known and faults[one * known + one]:
                 fill(row, 3, 0.0)
                 for b in range(size - 1):
                     other = where[b]
                     for j in range(stretch.axes if other < known else 0):
-                        row[j] += self._covariance[one, other] * stretch.effect[j * size + b]
+                        row[j] += faults[one * known + other] * stretch.effect[j * size + b]
                 for i in range(stretch.axes):
                     for j in range(stretch.axes):
                         covariance[3 * i + j] += stretch.effect[i * size + a] * row[j]
