@@ -13,11 +13,11 @@ from fot_tracker.compiling.modules import ignore_stale_modules
 if TYPE_CHECKING:
     from fot_tracker.errors import InputError
     from fot_tracker.estimates import Estimates, States
-    from fot_tracker.fitting.recursive import RecursiveLeastSquares
     from fot_tracker.measurements import Measurements
+    from fot_tracker.paper.projection import project_to_positions
+    from fot_tracker.paper.recursive import RecursiveLeastSquares
+    from fot_tracker.paper.refinement import refine
     from fot_tracker.ros.listener import TrajectoryListener
-    from fot_tracker.tracking.projection import project_to_positions
-    from fot_tracker.tracking.refinement import refine
     from fot_tracker.tracking.tracker import Tracker
 
 __all__ = [
@@ -35,12 +35,12 @@ _HOMES = {
     "Estimates": "estimates",
     "InputError": "errors",
     "Measurements": "measurements",
-    "RecursiveLeastSquares": "fitting.recursive",
+    "RecursiveLeastSquares": "paper.recursive",
     "States": "estimates",
     "Tracker": "tracking.tracker",
     "TrajectoryListener": "ros.listener",
-    "project_to_positions": "tracking.projection",
-    "refine": "tracking.refinement",
+    "project_to_positions": "paper.projection",
+    "refine": "paper.refinement",
 }
 
 ignore_stale_modules()

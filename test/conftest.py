@@ -56,6 +56,18 @@ def outside_the_checkout(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
+def mistakes():
+    """What the tracker survives in the field fails a test, unless that empties this list."""
+    records, handler = [], logging.Handler(logging.ERROR)
+    handler.emit = lambda record: records.append(handler.format(record))
+    logger = logging.getLogger("fot_tracker.tracking")
+    logger.addHandler(handler)
+    yield records
+    logger.removeHandler(handler)
+    assert not records, records[0]
+
+
+@pytest.fixture(autouse=True)
 def heard_loggers():
     """Importing `launch` makes all later loggers keep their records from pytest."""
     for name, logger in list(logging.root.manager.loggerDict.items()):

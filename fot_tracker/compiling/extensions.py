@@ -20,10 +20,7 @@ _FLAGS = (
     *("-g0", "-w", "-pipe", "-fno-math-errno", "-fno-plt", "-DCYTHON_CLINE_IN_TRACEBACK=0"),
     '-DCYTHON_SMALL_CODE=__attribute__((cold, optimize("O0")))',  # What runs once, on import.
 )
-_NUMERICAL = tuple(
-    f"fot_tracker.fitting.{name}"
-    for name in ("linear_algebra", "gaussian", "mixer", "motion", "update", "imm", "smoother")
-)
+_NUMERICAL = tuple(f"fot_tracker.fitting.{part}." for part in ("maths", "solve", "smoother"))
 """Their loops gain from -O3. Elsewhere it would double the time to compile, for no speed."""
 _DIRECTIVES = {
     "language_level": 3,

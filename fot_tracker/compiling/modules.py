@@ -14,7 +14,7 @@ from pathlib import Path
 
 MARK = "# cython: language_level=3"
 """The first line of a module that is compiled."""
-STORAGE = "fot_tracker.fitting.storage"
+STORAGE = "fot_tracker.fitting.maths.storage"
 """The one module that has a twin in Cython's own language."""
 SEAL = "fot_tracker.compiling.seal"
 """An extension module that holds nothing but the checksum of the source that was built."""

@@ -3,10 +3,10 @@
 
 from __future__ import annotations
 
-from fot_tracker.fitting.cold_start import Seed
-from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.knot import Knot, count_until
-from fot_tracker.fitting.storage import Doubles
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.storage import Doubles
+from fot_tracker.fitting.model.knot import Knot, count_until
+from fot_tracker.fitting.start.cold_start import Seed
 from fot_tracker.stamps import LATEST
 
 
@@ -31,8 +31,8 @@ class Fit:
         """The stamp from which another fit took over."""
         self.top_speed: float = 0.0
         """The square of the highest speed that the target has lately kept up."""
-        self.habits: list[float] = []
-        """What `share_habits` has pooled, for a fit to begin from."""
+        self.mode_prior: list[float] = []
+        """What `pool_mode_prior` has pooled, for a fit to begin from."""
 
     def start(self, seed: Seed) -> None:
         """Fit all knots. Their states are the seed's line."""
@@ -57,7 +57,7 @@ class Fit:
     def smooth(self, first: int) -> None:
         """Bring the states of the knots from this index on up to date."""
 
-    def share_habits(self, pooled: list[float]) -> None:
+    def pool_mode_prior(self, pooled: list[float]) -> None:
         """Add how long its target has spent in each mode to what like targets did."""
 
     def rescale(self) -> float:

@@ -12,7 +12,7 @@ from fot_tracker.arrays import Flags, Floats, Ints
 from fot_tracker.measurements import BEARING, RANGE, RANGE_RATE, Measurements, X, Z
 from fot_tracker.sensors.placement import directions_of
 from fot_tracker.stamps import SECOND
-from fot_tracker.tracking.association.clumps import clumps, middles
+from fot_tracker.tracking.association.clustering import clusters, middles
 
 _LINK = 0.2
 """Returns this close, as a share of the largest target, are of one surface."""
@@ -50,7 +50,7 @@ class Segmenter:
         self, points: Floats, dense: bool, scan: Measurements
     ) -> tuple[Floats, Ints, Floats]:
         """The middle, the number of returns and the length of each that may be a target's."""
-        labels = clumps(points, self._link)
+        labels = clusters(points, self._link)
         centres, counts = middles(points, labels), np.bincount(labels)
         lengths = np.zeros(len(counts))
         np.maximum.at(lengths, labels, 2 * np.hypot(*(points - centres[labels]).T))

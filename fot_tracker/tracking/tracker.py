@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -14,30 +13,21 @@ from fot_tracker.arrays import Floats, Function, Ints
 from fot_tracker.compiling.modules import warn_if_uncompiled
 from fot_tracker.errors import InputError
 from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States, TrackStatus
-from fot_tracker.fitting.bases import Functions
+from fot_tracker.fitting.fit import Waypoint
+from fot_tracker.fitting.solve.bases import Functions
 from fot_tracker.measurements import Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.parameters.schema import flatten
-from fot_tracker.stamps import LATEST, SECOND, to_stamps
-from fot_tracker.tracking.clock import Clock
-from fot_tracker.tracking.context import Context
-from fot_tracker.tracking.forecasting.conflicts import find_conflicts
-from fot_tracker.tracking.screening import Scan, Screen
+from fot_tracker.stamps import LATEST, to_stamps
+from fot_tracker.tracking.ingest.clock import Clock
+from fot_tracker.tracking.ingest.screening import Scan, Screen
+from fot_tracker.tracking.output.publisher import Publisher
 from fot_tracker.tracking.sensor_model.sensor import Sensors
-from fot_tracker.tracking.streams import Stream, Streams, due
-from fot_tracker.tracking.ticks import ticks
-from fot_tracker.tracking.track import Track
-from fot_tracker.tracking.tracks import Tracks
+from fot_tracker.tracking.targets.registry import Registry
+from fot_tracker.tracking.track.track import TrackFactory
 
 if TYPE_CHECKING:
     from fot_tracker.tracking.association.associator import Associator
-    from fot_tracker.tracking.association.target import Target
-
-_MOST_ESTIMATES = 200_000
-"""Of each stream, in one silence of all sensors. The further ticks of that silence are skipped."""
-_LOOKS = 60
-"""Conflicts are sought at most this often in one look-ahead."""
-_log = logging.getLogger(__name__)
 
 
 class Tracker:
@@ -57,9 +47,7 @@ class Tracker:
         self._sensors = Sensors()
         self._clock = Clock(self._sensors)
         self._new_names = (f"#{number}" for number in itertools.count(1))
-        self._conflicts: list[Conflict] = []
-        self._sampler = Stream(0)
-        self._streams = Streams()
+        self._publisher = Publisher()
         self._known_routes: list[Floats] = []
         if basis and not isinstance(parameters, Parameters):  # As the paper's other fits.
             parameters = {"fit.learn_bias": False, **dict(flatten(parameters or {}))}
@@ -67,16 +55,16 @@ class Tracker:
 
     @property
     def parameters(self) -> Parameters:
-        return self._context.parameters
+        return self._parameters
 
     @property
     def wanted(self) -> set[str]:
         """A stream that is not in this set comes back empty, and costs nothing."""
-        return self._streams.wanted
+        return self._publisher.streams.wanted
 
     @wanted.setter
     def wanted(self, streams: set[str]) -> None:
-        self._streams.wanted = streams
+        self._publisher.streams.wanted = streams
 
     def report_residuals(self, listener: Callable[[Residuals], None]) -> None:
         """Hand each reading's residual to the listener, once it is known."""
@@ -100,27 +88,27 @@ class Tracker:
                 self._begin(self.parameters)
             for each in believed:
                 self._take(each)
-        return self._collect(restarted)
+        return self._publisher.collect(restarted)
 
     def advance(self, stamp: int) -> Estimates:
         """Time has reached this stamp with no more data: issue the ticks, end silent tracks."""
         if self._clock.now is not None:
             for scan in self._clock.vouch(int(stamp)):
                 self._take(scan)
-            self._pass_to(int(stamp) + 1)
-        return self._collect()
+            self._publisher.pass_to(int(stamp) + 1)
+        return self._publisher.collect()
 
     def finish(self) -> Estimates:
         """The input has ended: issue what was waiting for more."""
         for scan in self._clock.finish():
             self._take(scan)
         if self._clock.now is not None:
-            self._pass_to(self._clock.now + 1)
-        for track in self._all():
-            track.finish()
-        if self._associator:
-            self._associator.finish()
-        return self._collect()
+            self._publisher.pass_to(self._clock.now + 1)
+        for target in self._registry.all():
+            target.track.finish()
+        for target in self._registry.all():
+            self._publisher.recall_all(target)
+        return self._publisher.collect()
 
     def reset(self) -> None:
         """Forget all tracks and all that was learned. The counts are kept."""
@@ -130,13 +118,11 @@ class Tracker:
 
     def reconfigure(self, parameters: Parameters) -> None:
         """Carry on with other parameters, keeping the tracks."""
-        context = self._context
-        refit = context.reconfigure(parameters)
-        self._screen.reconfigure(parameters)
-        self._streams.reconfigure(parameters.output)
-        self._tracks.reconfigure(refit)
-        for track in self._all() if refit else ():
-            track.refit(context.spatial if track.fitter.space.spatial else context.planar)
+        self._parameters = parameters
+        for part in (self._screen, self._publisher, self._registry):
+            part.reconfigure(parameters)
+        if self._associator:
+            self._associator.parameters = parameters
 
     def add_waypoint(
         self, target: str, stamp: int, position: Sequence[float], weight: float
@@ -146,9 +132,7 @@ class Tracker:
             raise InputError(f"a waypoint needs 2 or 3 finite coordinates, not {position}")
         if not 1e-12 <= weight <= 1e12:
             raise InputError(f"a waypoint's weight must be from 1e-12 to 1e12, not {weight}")
-        self._context.add_waypoint(target, stamp, position, weight, False)
-        if track := self._find(target):
-            track.set_waypoints(self._context.waypoints_of(target, track.born))
+        self._registry.add_waypoint(target, Waypoint(stamp, tuple(position), weight))
 
     def at(self, target: str, time: ArrayLike) -> States:
         """A live track's trajectory at any times in seconds, past or future."""
@@ -159,27 +143,31 @@ class Tracker:
 
     def sample(self, names: Sequence[str], stamps: Ints) -> States:
         """The state of each named track at the stamp beside it, from its newest fit."""
-        tracks = []
+        targets = []
         for name in names:
-            track = self._find(name)
-            if track is None or track.fit is None:
+            target = self._registry.targets.get(name)
+            if target is None or not target.track.is_placed():
                 raise InputError(f"there is no track of {name!r}")
-            tracks.append(track)
-        return self._sampler.sample(tracks, np.asarray(stamps, np.int64).tolist())
+            targets.append(target)
+        return self._publisher.sampler.sample(targets, np.asarray(stamps, np.int64).tolist())
 
     def tracks(self) -> list[TrackStatus]:
         """The tracks that are being published."""
-        now = self._time
+        now = self._publisher.now
         return [
             TrackStatus(
-                one.name, one.is_overdue(now), one.oldest(), one.newest, self._presence(one)
+                target.name,
+                target.is_overdue(now),
+                target.track.window.oldest(),
+                target.track.window.newest,
+                target.presence(now),
             )
-            for one in self._published(now)
+            for target in self._registry.published(now)
         ]
 
     def conflicts(self) -> tuple[Conflict, ...]:
         """The close approaches that the newest fits forecast."""
-        return tuple(self._find_conflicts(self._time))
+        return tuple(self._publisher.find_conflicts(self._publisher.now))
 
     def sensors(self) -> dict[str, SensorStatus]:
         """Counts and learned values by sensor."""
@@ -187,13 +175,14 @@ class Tracker:
 
     def routes(self) -> list[Floats]:
         """The paths that are remembered: time, x, y, vx and vy in a row for each point."""
-        return self._context.routes.paths() if self._context.routes else []
+        routes = self._factory.experience.routes
+        return routes.paths() if routes else []
 
     def learn_routes(self, paths: list[Floats]) -> None:
         """Start from these paths, now and after each reset."""
         self._known_routes = paths
-        if self._context.routes:
-            self._context.routes.learn(paths)
+        if routes := self._factory.experience.routes:
+            routes.learn(paths)
 
     def drop(self, sensor: str, reason: str, count: int = 1) -> None:
         """Count detections that were lost on their way to the tracker."""
@@ -204,109 +193,37 @@ class Tracker:
         self._sensors.named(sensor).note(fault, count)
 
     def _begin(self, parameters: Parameters) -> None:
+        self._parameters = parameters
         self._sensors.forget()
-        self._context = Context(parameters, self._basis, self._sensors)
-        self.learn_routes(self._known_routes)
         self._screen = Screen(self._sensors, parameters)
-        self._tracks = Tracks(self._context)
-        self._streams.reconfigure(parameters.output)
+        self._factory = TrackFactory(parameters, self._basis, self._sensors)
+        self._registry = Registry(self._factory, parameters, self._new_names)
         self._associator: Associator | None = None
-        self._time = 0
-        self._next_look = -LATEST
-        self._ticked: int | None = None
-        """All ticks before this stamp have been issued."""
+        self._publisher.begin(self._registry, parameters)
+        self.learn_routes(self._known_routes)
 
     def _take(self, scan: Scan) -> None:
-        """One stamp's detections, from their sensors' models to the streams."""
-        self._pass_to(scan.stamp)
-        tracks = self._tracks.take(scan.named, scan.stamp, self._time, self._associator)
+        """One stamp's detections, from their correction to the streams."""
+        self._publisher.pass_to(scan.stamp)
+        now = self._publisher.now
+        for name, detections in scan.named.items():
+            if (target := self._registry.open(name, scan.stamp, now)) is None:
+                self._sensors.count_as(detections, "too_many_tracks")
+                continue
+            self._factory.calibration.correct(detections)
+            self._registry.feed(target, detections, now)
+            if self._associator:
+                self._associator.naming.settle(target, detections[0], now)
         if scan.unnamed:
-            tracks += self._associate().take(scan.unnamed, scan.stamp, self._time)
-        if not self.parameters.output.rate:
-            tracks = due(tracks, scan.stamp)
-            self._issue(tracks, tracks, scan.stamp)
-            self._look_out(self._time)
+            self._factory.calibration.correct(scan.unnamed)
+            self._associate().take(scan.unnamed, scan.stamp, now)
+        self._publisher.after_scan(scan.stamp)
 
     def _associate(self) -> Associator:
         if self._associator is None:
             # It needs SciPy, which takes longer to import than a short replay takes to run.
             from fot_tracker.tracking.association.associator import Associator
 
-            self._associator = Associator(self._context, self._tracks, self._new_names)
-            self._associator.on_settled = self._look_back if "hindsight" in self.wanted else None
+            observer = self._factory.fitters.planar.observer
+            self._associator = Associator(self._registry, self._sensors, observer, self._parameters)
         return self._associator
-
-    def _pass_to(self, stamp: int) -> None:
-        """Do all that is due before this stamp."""
-        if self._ticked is not None and stamp <= self._ticked:
-            return
-        if self._ticked is not None and (rate := self.parameters.output.rate):
-            issued = 0
-            for tick in ticks(self._ticked, stamp, rate):
-                issued += (count := self._tick(tick))
-                if not count:
-                    break
-                if issued >= _MOST_ESTIMATES:
-                    _log.warning("a silence holds too many ticks of output.rate; some are skipped")
-                    break
-        self._ticked = self._time = stamp
-        self._tracks.end_silent(stamp)
-
-    def _tick(self, tick: int) -> int:
-        """Issue all tracks. Returns how many there were."""
-        self._tracks.end_silent(tick)
-        present, past = self._published(tick), self._tracks.placed()
-        if self._associator:
-            past += self._associator.shown_then(tick + self._streams.smoothed.offset, tick)
-        self._issue(due(present, tick), past, tick)
-        self._look_out(tick)
-        return max(len(present), len(past))
-
-    def _issue(self, present: list[Track], past: list[Track], stamp: int) -> None:
-        self._streams.issue(present, past, stamp)
-        if "hindsight" in self.wanted:  # A name needs no proof, so its past is known a lag later.
-            named = [track for track in past if self._tracks.named.get(track.name) is track]
-            self._streams.hindsight.issue(named, stamp)
-
-    def _look_back(self, target: Target, until: int) -> None:
-        """Issue an unnamed target's past as far as it is settled, however long that took."""
-        track, stream = target.track, self._streams.hindsight
-        since = max(target.told + 1, track.born)
-        if rate := self.parameters.output.rate:
-            due = ticks(since - stream.offset, until + 1 - stream.offset, rate)
-            stamps = [tick + stream.offset for tick in itertools.islice(due, _MOST_ESTIMATES)]
-        else:
-            stamps = [knot.stamp for knot in track.knots if since <= knot.stamp <= until]
-        stream.recall(track, stamps, self._time)
-        target.told = max(target.told, until)
-
-    def _look_out(self, now: int) -> None:
-        """Issue the conflicts, unless that was done a moment ago."""
-        settings = self.parameters.conflicts
-        if settings.distance and now >= self._next_look and "conflicts" in self.wanted:
-            self._next_look = now + int(0.99 * SECOND * settings.look_ahead / _LOOKS) + 1
-            self._conflicts += self._find_conflicts(now)
-
-    def _find_conflicts(self, now: int) -> list[Conflict]:
-        return find_conflicts(self._published(now), self._sampler, self.parameters.conflicts, now)
-
-    def _collect(self, restarted: bool = False) -> Estimates:
-        conflicts, self._conflicts = tuple(self._conflicts), []
-        hindsight = self._streams.hindsight.collect()
-        return Estimates(*self._streams.collect(), conflicts, restarted, hindsight)
-
-    def _published(self, now: int) -> list[Track]:
-        return self._tracks.placed() + (self._associator.shown(now) if self._associator else [])
-
-    def _presence(self, track: Track) -> float:
-        target = self._associator.targets.get(track.name) if self._associator else None
-        odds = target.odds(self._time) if target else track.odds_after_silence(self._time)
-        return odds / (1 + odds)
-
-    def _all(self) -> list[Track]:
-        unnamed = self._associator.targets.values() if self._associator else ()
-        return [*self._tracks.named.values(), *(target.track for target in unnamed)]
-
-    def _find(self, name: str) -> Track | None:
-        target = self._associator.targets.get(name) if self._associator else None
-        return target.track if target else self._tracks.named.get(name)

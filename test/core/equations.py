@@ -8,11 +8,12 @@ import pytest
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
-from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.motion import Mode, Scale, Transition
-from fot_tracker.fitting.observations import Observer, Reading
-from fot_tracker.fitting.smoother import Link, Workspace
-from fot_tracker.fitting.space import Space, Vector
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.model.observer import Observer
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.space import Space, Vector
+from fot_tracker.fitting.smoother.motion import Mode, Scale, Transition
+from fot_tracker.fitting.smoother.rts import Link, Workspace
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, X
 
 
@@ -24,7 +25,7 @@ def gaussian(mean, covariance):
 
 @pytest.mark.parametrize("axes", [2, 3])
 @pytest.mark.parametrize("quantity", [X, RANGE, BEARING, ELEVATION, RANGE_RATE])
-def test_slopes_match_finite_differences(quantity, axes):
+def test_jacobians_match_finite_differences(quantity, axes):
     random = np.random.default_rng(0)
     directions = [Vector(*row) for row in np.eye(3)[:axes]]
     observer = Observer(Space(Vector(0, 0, 1.5), directions, axes == 3))
@@ -38,9 +39,9 @@ def test_slopes_match_finite_differences(quantity, axes):
 
         state = random.normal(0, 5, 2 * axes)
         steps = 1e-6 * np.eye(2 * axes)
-        slope = [(residual(state - step) - residual(state + step)) / 2e-6 for step in steps]
+        jacobian = [(residual(state - step) - residual(state + step)) / 2e-6 for step in steps]
         residual(state)
-        np.testing.assert_allclose(observer.slope[: 2 * axes], slope, atol=1e-5)
+        np.testing.assert_allclose(observer.jacobian[: 2 * axes], jacobian, atol=1e-5)
 
 
 @pytest.mark.parametrize("seconds", [0.01, 0.5, 7.0])
@@ -54,12 +55,12 @@ def test_an_accelerating_step_solves_its_differential_equation(seconds):
     np.testing.assert_allclose(np.reshape(matrix, (6, 6)), expm(drift * seconds), atol=1e-9)
 
 
-@pytest.mark.parametrize(("wander", "thrust"), [(1e-3, 0.0), (0.0, 1e-5)])
-def test_process_noise_is_the_integral_of_its_density(wander, thrust):
-    mode, state, seconds = Mode(True, wander, thrust, 20.0), Gaussian(1), 0.7
+@pytest.mark.parametrize(("white", "singer"), [(1e-3, 0.0), (0.0, 1e-5)])
+def test_process_noise_is_the_integral_of_its_density(white, singer):
+    mode, state, seconds = Mode(True, white, singer, 20.0), Gaussian(1), 0.7
     mode.disturb(state, Scale(1.0, 1.0), seconds)
     drift = np.eye(3, k=1) - np.diag([0, 0, 1 / mode.fade])
-    density = np.diag([0, wander, 2 * thrust / mode.fade])
+    density = np.diag([0, white, 2 * singer / mode.fade])
     exact = quad_vec(lambda s: expm(drift * s) @ density @ expm(drift * s).T, 0, seconds)[0]
     np.testing.assert_allclose(np.reshape(state.covariance, (3, 3)), exact, rtol=0.03)
 

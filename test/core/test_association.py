@@ -195,3 +195,11 @@ def test_a_squall_of_false_alarms_starts_hardly_any_track(seed):
 def test_a_sensor_that_gives_only_noise_hides_no_boat_of_a_convoy(seed):
     _, filtered, _, _ = run(convoy(times(80, 1.0), seed, sensor="broken"), {"output.rate": 1})
     assert all((errors(filtered, path) < 15).sum() >= 75 for path in CONVOY)
+
+
+def test_a_sensor_may_use_the_name_that_an_unnamed_track_has():
+    own = fixes(TIME[30:], NORTH(TIME[30:]) + 500, target="#1", sensor="gnss")
+    filtered = run(merged(echoes(EAST), own), {"output.rate": 1})[1]
+    late = filtered[filtered.time > 35]
+    assert names_on(late, lambda time: NORTH(time) + 500) == {"#1"}
+    assert names_on(late, EAST) == {"#2"}

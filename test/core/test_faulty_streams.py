@@ -242,3 +242,19 @@ def test_any_garbage_is_counted_once_and_gives_only_sound_estimates(seed, model,
     assert all(map(is_sound, streams))
     assert counted(tracker) == count
     assert all(status.used >= 0 for status in tracker.sensors().values())
+
+
+def test_a_mistake_in_the_code_is_logged_and_counted_as_such_and_costs_one_track(mistakes):
+    def fails_when_old(age):
+        if age.max() > 5:
+            raise ValueError("a mistake")
+        return age
+
+    tracker = Tracker(basis=[np.ones_like, fails_when_old])
+    young = fixes(TIME[40:60], weave(TIME[40:60]), target="b", sensor="other")
+    filtered = tracker.update(merged(SEEN[:60], young)).filtered
+    status = tracker.sensors()["sensor"]
+    assert set(status.dropped) == {"internal_error"}
+    assert "ValueError" in status.advice["internal_error"]
+    assert (filtered.target == "b").sum() == 20 and not tracker.sensors()["other"].dropped
+    assert len(mistakes) == 1 and "fails_when_old" in mistakes.pop()

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares, linear_sum_assignment
 
 from fot_tracker import Tracker
 from fot_tracker.measurements import BEARING, RANGE
-from fot_tracker.tracking.association.assignment import assign
+from fot_tracker.tracking.association.assignment import optimal_assignment
 
 PAPER = {"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1.0}
 
@@ -62,4 +62,6 @@ def test_sparse_assignment_matches_the_dense_one(seed):
     gain = np.random.default_rng(seed).normal(0, 3, (6, 8))
     track, found = np.divmod(np.arange(gain.size), 8)
     best = np.maximum(gain, 0)[linear_sum_assignment(-np.maximum(gain, 0))].sum()
-    assert gain.ravel()[assign(track, found, gain.ravel())].sum() == pytest.approx(best, abs=0.01)
+    assert gain.ravel()[optimal_assignment(track, found, gain.ravel())].sum() == pytest.approx(
+        best, abs=0.01
+    )

@@ -12,7 +12,7 @@ import pytest
 from scenes import EAST, NORTH, SQUARE, fixes, in_turn, merged, run, times, weave
 
 import fot_tracker
-from fot_tracker.fitting import storage
+from fot_tracker.fitting.maths import storage
 
 HERE = Path(__file__).parent
 TRACK = """

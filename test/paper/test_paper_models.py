@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from fot_tracker import InputError, Measurements, RecursiveLeastSquares, States, Tracker, refine
+from fot_tracker.paper.refinement import Refiner
 from fot_tracker.parameters import Parameters
 from fot_tracker.simulation.paper import HALF_SECOND, LINE_FIT
-from fot_tracker.tracking.refinement import Refiner
 
 TIMES = np.arange(60) / 10
 CURVE = np.c_[np.sin(TIMES), TIMES**2 / 5]

@@ -33,7 +33,7 @@ class Streams:
         names = ["filtered", "smoothed", "forecast"]
         self._refiner = None
         if refine:
-            from fot_tracker.tracking.refinement import Refiner
+            from fot_tracker.paper.refinement import Refiner
 
             self._refiner = Refiner(parameters)
             names.append("refined")

@@ -22,14 +22,14 @@ def neighbours(centres: Floats, places: Floats, count: int) -> list[list[int]]:
 
 
 def best_pairs(pairs: list[tuple[int, int, float]]) -> list[tuple[int, int, float]]:
-    """Those of the (track, detection, positive gain) that `assign` takes."""
+    """Those of the (track, detection, positive gain) that `optimal_assignment` takes."""
     if len(pairs) == len({pair[0] for pair in pairs}) == len({pair[1] for pair in pairs}):
         return pairs
-    taken = assign(*map(np.array, zip(*pairs, strict=True)))
+    taken = optimal_assignment(*map(np.array, zip(*pairs, strict=True)))
     return [pair for pair, chosen in zip(pairs, taken.tolist(), strict=True) if chosen]
 
 
-def assign(tracks: Ints, detections: Ints, gain: Floats) -> Flags:
+def optimal_assignment(tracks: Ints, detections: Ints, gain: Floats) -> Flags:
     """Which pairs to take for the greatest total gain, each track and detection at most once."""
     taken = gain > 0
     rows, row = np.unique(tracks[taken], return_inverse=True)

@@ -6,13 +6,15 @@ from __future__ import annotations
 from math import exp, fabs, hypot, isfinite, pi, sqrt
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.linear_algebra import quadratic
-from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.fitting.space import Vector
-from fot_tracker.fitting.storage import Doubles, Storage
-from fot_tracker.tracking.association.plots import Plot, in_the_plane
-from fot_tracker.tracking.association.target import Target
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.linear_algebra import quadratic
+from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.space import Vector
+from fot_tracker.tracking.targets.plots import Plot, in_the_plane
+from fot_tracker.tracking.targets.registry import Registry
+from fot_tracker.tracking.targets.target import Target
 
 _MOST_MODES = 16
 _WIDE = 0.03
@@ -20,7 +22,7 @@ _WIDE = 0.03
 _ANYWHERE = 0.001
 """The share that may be off by any amount, as when a target darts away."""
 _DARTING = 0.1
-"""The chance that a plot which the fit refused is the start of a dart."""
+"""The chance that a plot which the fit rejected is the start of a dart."""
 
 
 class Gate(Storage):
@@ -30,7 +32,7 @@ class Gate(Storage):
         self.target: Target = target
         self.place: Vector = Vector(0.0, 0.0, 0.0)
         self.velocity: Vector = Vector(0.0, 0.0, 0.0)
-        self.state: Gaussian = Gaussian(self.target.track.fitter.space.axes)
+        self.state: Gaussian = Gaussian(self.target.track.estimator.fitter.space.axes)
         self.count: int = 0
         """Of the parts; 0 if the track has no sound estimate."""
         self._weights: Doubles = self.doubles(_MOST_MODES)
@@ -42,7 +44,7 @@ class Gate(Storage):
         self._predict(stamp)
 
     def _predict(self, stamp: int) -> None:
-        state, space = self.state, self.target.track.fitter.space
+        state, space = self.state, self.target.track.estimator.fitter.space
         self.count = self.target.track.predict(stamp, state, self._weights, self._variances)
         space.lift(state.mean, 0, self.place)
         space.lift(state.mean, 1, self.velocity)
@@ -75,7 +77,7 @@ class Gate(Storage):
             total += self._weights[m] * _gaussian(x, y, xx + more, xy, yy + more)
         if self.target.is_mature():  # Or one false alarm would lead to the next.
             total += _ANYWHERE / (2 * pi * (x * x + y * y + 4 * (xx + yy)))
-        if self.target.track.doubts_newest():
+        if self.target.track.estimator.inflation.rejected:
             total += _DARTING * self._darting(plot)
         if self._zz and isfinite(plot.place.z):
             rise = plot.place.z - self.place.z
@@ -98,22 +100,35 @@ class Gate(Storage):
     def likelihood(self, detection: Detection) -> float:
         """Of a bearing or a range, for each radian or metre. Only its first reading decides."""
         reading: Reading = detection.readings[0]
-        observer, state = self.target.track.fitter.observer, self.state
+        observer, state = self.target.track.estimator.fitter.observer, self.state
         observer.look_at(state.mean)
-        miss = observer.residual(reading)
-        spread = quadratic(state.covariance, state.size, observer.slope, 2 * state.axes)
+        residual = observer.residual(reading)
+        spread = quadratic(state.covariance, state.size, observer.jacobian, 2 * state.axes)
         spread += (
             max(reading.noise.variance + reading.noise.slow, reading.noise.discrepancy)
             * reading.unit()
         )
-        steepness = observer.by_position.dot(observer.by_position)
-        total = _WIDE * _normal(miss, 9 * spread)
+        sensitivity = observer.by_position.dot(observer.by_position)
+        total = _WIDE * _normal(residual, 9 * spread)
         for m in range(self.count):
-            total += self._weights[m] * _normal(miss, spread + steepness * self._variances[m])
+            total += self._weights[m] * _normal(residual, spread + sensitivity * self._variances[m])
         return total
 
     def distance(self, place: Vector) -> float:
         return hypot(place.x - self.place.x, place.y - self.place.y)
+
+
+def gates_of(registry: Registry, stamp: int) -> list[Gate]:
+    """Of all targets that have an estimate. An unnamed one that has none is ended."""
+    target: Target
+    gates = []
+    for target in registry.all():
+        gate = Gate(target, stamp)
+        if gate.count:
+            gates.append(gate)
+        elif not target.named:
+            registry.end(target)
+    return gates
 
 
 def centres_of(gates: list[Gate]) -> Floats:
@@ -130,6 +145,6 @@ def _gaussian(x: float, y: float, xx: float, xy: float, yy: float) -> float:
     return exp(-squared / 2) / (2 * pi * sqrt(determinant)) if squared < 60 else 0.0
 
 
-def _normal(miss: float, variance: float) -> float:
+def _normal(residual: float, variance: float) -> float:
     variance = fabs(variance) + 1e-300
-    return exp(-miss * miss / (2 * variance)) / sqrt(2 * pi * variance)
+    return exp(-residual * residual / (2 * variance)) / sqrt(2 * pi * variance)

@@ -5,11 +5,11 @@ from __future__ import annotations
 
 from math import exp, fabs, log, pi, pow
 
-from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.assignment import neighbours
-from fot_tracker.tracking.association.plots import Plot, in_the_plane, places_of
 from fot_tracker.tracking.sensor_model.coverage import Coverage
+from fot_tracker.tracking.targets.plots import Plot, in_the_plane, places_of
 
 _HOPELESS = -4.0
 """Log odds, counted from a first plot's."""
@@ -68,9 +68,9 @@ class Tentative:
             longer._pv, longer._vv = gain * noise, gain * (self._pp + noise) / seconds
         else:
             speed = self.vx * self.vx + self.vy * self.vy
-            wander = _AGILITY * _AGILITY * speed * fabs(seconds / (coverage.period or seconds))
-            pv = self._pv + seconds * (self._vv + wander / 2)
-            pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + wander / 3))
+            kick = _AGILITY * _AGILITY * speed * fabs(seconds / (coverage.period or seconds))
+            pv = self._pv + seconds * (self._vv + kick / 2)
+            pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + kick / 3))
             spread = pp + noise
             density = _student(squared, spread, 6.0)
             longer.x, longer.y = (
@@ -79,7 +79,7 @@ class Tentative:
             )
             longer.vx, longer.vy = self.vx + x * pv / spread, self.vy + y * pv / spread
             longer._pp, longer._pv = pp * noise / spread, pv * noise / spread
-            longer._vv = self._vv + wander - pv * pv / spread
+            longer._vv = self._vv + kick - pv * pv / spread
         gain = log(coverage.detection() * density / plot.clutter + 1e-300)
         longer.score = self.score + gain + self.loss(plot.stamp, coverage)
         return longer

@@ -1,17 +1,15 @@
 # cython: language_level=3
-"""Finds the tracks that are one object, and the unnamed tracks that a name belongs to."""
+"""Finds the tracks that are one object."""
 
 from __future__ import annotations
 
 from math import exp, log, pi
 
-from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.tracking.association.assignment import neighbours
 from fot_tracker.tracking.association.gate import Gate, centres_of
-from fot_tracker.tracking.association.target import Sight, Target
 from fot_tracker.tracking.sensor_model.coverage import Coverage
-from fot_tracker.tracking.track import Track
+from fot_tracker.tracking.targets.existence import Sight
+from fot_tracker.tracking.targets.target import Target
 
 _RECENT = 4.0
 """Scans."""
@@ -23,7 +21,7 @@ _DECISIVE = 6.0
 """Log odds."""
 _DUPLICATE = 3.0
 """The log odds of being one object at which a track is merged. From even odds it is hidden."""
-HULL = 5.0
+EXTENT = 5.0
 """The usual spread of an object's returns, in deviations of the sensor."""
 
 
@@ -31,10 +29,10 @@ class Merger:
     def __init__(self) -> None:
         self._pairs: dict[tuple[Target, Target], float] = {}
         """The log odds, averaged over the last looks, that two are one."""
-        self._claims: dict[Track, dict[Target, float]] = {}
-        """For each named track that its data cannot place, the log odds of being each target."""
 
-    def review(self, gates: list[Gate], stamp: int, field: float) -> list[tuple[Target, Target]]:
+    def find_duplicates(
+        self, gates: list[Gate], stamp: int, field: float
+    ) -> list[tuple[Target, Target]]:
         """Mark the further parts of targets. Returns the duplicates, the one to keep first."""
         one: Gate
         other: Gate
@@ -57,37 +55,12 @@ class Merger:
                     one.target.whole = other.target
         return duplicates
 
-    def claim(self, track: Track, detection: Detection, gates: list[Gate]) -> Target | None:
-        """The one unnamed target that a named track's bearings or ranges keep pointing at."""
-        gate: Gate
-        reading: Reading = detection.readings[0]
-        if reading.quantity != RANGE and reading.quantity != BEARING:
-            return None
-        field = 2 * pi if reading.quantity == BEARING else 2 * reading.value + 1e-9
-        before, claims = self._claims.get(track, {}), {}
-        best, second, found = 0.0, 0.0, None
-        for gate in gates:
-            gain = log(gate.likelihood(detection) * field + 0.02)
-            claims[gate.target] = odds = min(
-                max(before.get(gate.target, 0.0) + gain, -_DECISIVE), 5 * _DECISIVE
-            )
-            if odds > best:
-                best, second, found = odds, best, gate.target
-            else:
-                second = max(second, odds)
-        self._claims[track] = claims
-        return found if best > second + 2 * _DECISIVE else None
-
-    def forget_claims(self, seeking: list[Track]) -> None:
-        """Of all other tracks."""
-        self._claims = {track: self._claims[track] for track in seeking if track in self._claims}
-
 
 def _ranks_higher(one: Target, other: Target) -> bool:
     """A name counts most, and then age."""
     if one.named != other.named:
         return one.named
-    return (one.track.born, one.track.name) < (other.track.born, other.track.name)
+    return (one.track.window.born, one.name) < (other.track.window.born, other.name)
 
 
 def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: float) -> float:
@@ -98,9 +71,11 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
     that no sensor sees at that point.
     """
     coverage: Coverage
-    extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
+    extent = max(
+        one.target.existence.extent(None, stamp), other.target.existence.extent(None, stamp)
+    )
     shared, resolved, apart = False, True, one.distance(other.place) ** 2
-    for coverage in one.target.sights | other.target.sights:
+    for coverage in one.target.existence.sights | other.target.existence.sights:
         first, second = _seeing(one, coverage, stamp), _seeing(other, coverage, stamp)
         shared = shared or (first > 0 and second > 0)
         if coverage.deviation and (first or second):  # Only a sensor of fixes has a deviation.
@@ -109,7 +84,7 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
                 return -_DECISIVE
     if shared and resolved:
         return -_DECISIVE
-    spread = one.variance() + other.variance() + HULL * HULL * extent * extent
+    spread = one.variance() + other.variance() + EXTENT * EXTENT * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)
     if one.target.named and not shared:
         place += (
@@ -117,15 +92,17 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
             * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + 1e-300))
             / (2 * pi * (apart + spread))
         )
-    doubt = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + 1e-300
+    variance = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + 1e-300
     slip = one.velocity.distance(other.velocity) ** 2
-    velocity = exp(-slip / (2 * doubt) + slip / (4 * speeds + 2 * doubt)) * (1 + 2 * speeds / doubt)
+    velocity = exp(-slip / (2 * variance) + slip / (4 * speeds + 2 * variance)) * (
+        1 + 2 * speeds / variance
+    )
     return max(log(place / crowding * velocity + 1e-300), -_DECISIVE)
 
 
 def _seeing(gate: Gate, coverage: Coverage, stamp: int) -> float:
     """The share of a sensor's scans that show a target; 0 if the last few did not."""
-    sight: Sight | None = gate.target.sights.get(coverage)
+    sight: Sight | None = gate.target.existence.sights.get(coverage)
     return 0.0 if sight is None or sight.scans_unseen(stamp) >= _RECENT else sight.share()
 
 
@@ -133,11 +110,13 @@ def _are_duplicates(one: Gate, other: Gate, stamp: int) -> bool:
     """Whether they share their detections, as opposed to each having its own."""
     sight: Sight
     twin: Sight | None
-    for sight in other.target.sights.values():
-        twin = one.target.sights.get(sight.coverage)
+    for sight in other.target.existence.sights.values():
+        twin = one.target.existence.sights.get(sight.coverage)
         if twin is not None and sight.seen == twin.seen and sight.scans_unseen(stamp) < _RECENT:
             return False
-    extent = max(one.target.extent(None, stamp), other.target.extent(None, stamp))
+    extent = max(
+        one.target.existence.extent(None, stamp), other.target.existence.extent(None, stamp)
+    )
     return one.distance(other.place) ** 2 < 9 * (
         one.variance() + other.variance() + 2 * extent * extent
     )

@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections import deque
 from math import inf
 
-from fot_tracker.fitting.space import Vector
+from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.initiator import Tentative
-from fot_tracker.tracking.association.plots import Plot
 from fot_tracker.tracking.sensor_model.coverage import Coverage
+from fot_tracker.tracking.targets.plots import Plot
 
 _SCANS = 32
 """For which plots are kept."""

@@ -7,28 +7,33 @@ from math import sqrt
 
 import numpy as np
 
-from fot_tracker.fitting.least_squares import median
-from fot_tracker.fitting.observations import Detection, Observer, Reading
+from fot_tracker.fitting.maths.statistics import median
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.observer import Observer
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import X
 from fot_tracker.stamps import SECOND
-from fot_tracker.tracking.association.clumps import clumps
-from fot_tracker.tracking.association.first_look import SCANS, Frames, first_look
+from fot_tracker.tracking.association.bootstrap import SCANS, Frames, bootstrap
+from fot_tracker.tracking.association.clustering import clusters
 from fot_tracker.tracking.association.initiator import Initiator, Tentative
-from fot_tracker.tracking.association.plots import Plot, places_of
 from fot_tracker.tracking.association.retrodiction import Retrodiction
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.sensor import Sensors
+from fot_tracker.tracking.targets.plots import Plot, places_of
 
+_MISASSIGNMENT = 3.0
+"""The log odds by which an assigned plot is likelier to be wrong than a named one."""
 _MOST_WAITING = 256
-"""Plots that are kept for a first look, since a sweep may hold many scans of one each."""
+"""Plots that are kept for the bootstrap, since a sweep may hold many scans of one each."""
 
 
 class Source:
-    """A sensor of fixes, or the crossings of all others."""
+    """A sensor of fixes, or the triangulations of all the other sensors."""
 
     def __init__(self, coverage: Coverage, sensors: Sensors, observer: Observer, most: int) -> None:
         self.coverage: Coverage = coverage
+        self.triangulated: bool = False
         self.ready: bool = False
         """Whether its noise is known well enough to draw a gate."""
         self.retrodiction: Retrodiction = Retrodiction(coverage)
@@ -38,11 +43,11 @@ class Source:
         self._waiting: list[list[Plot]] = []
 
     def prepare(self, plots: list[Plot], extent: float) -> list[Plot]:
-        """One plot for each clump of returns, with its covariance and the clutter around it."""
+        """One plot for each cluster of returns, with its covariance and the clutter around it."""
         plot: Plot
         coverage, extent = self.coverage, extent or self.coverage.extent
         if extent and len(plots) > 1:
-            plots = self._unclump(plots, extent)
+            plots = self._cluster(plots, extent)
         variances = []
         for plot in plots:
             if len(plot.detections) == 1:
@@ -67,32 +72,39 @@ class Source:
             for plot in plots:
                 plot.strayed = True
             self.coverage.count_strays(len(plots))
-            scans = [self.prepare(each, extent) for each in self._look(plots)]
+            scans = [self.prepare(each, extent) for each in self._bootstrap(plots)]
         for each in scans:
             first: Plot | None = each[0] if each else None
             scanned = stamp if first is None else first.stamp
-            strays, refused = self._initiator.take(each, scanned)
+            strays, rejected = self._initiator.take(each, scanned)
             self.retrodiction.remember(each, scanned)
             if each is plots:
                 self.coverage.strayed(places_of(strays))
                 for plot in strays:
                     plot.strayed = True
-            for plot in refused:
-                self._sensors.reject(plot.detections, "too_many_tracks")
+            for plot in rejected:
+                self._sensors.count_as(plot.detections, "too_many_tracks")
         return self._initiator.confirmed()
 
-    def _unclump(self, plots: list[Plot], extent: float) -> list[Plot]:
+    def discard(self, plots: list[Plot]) -> None:
+        """In place of `initiate`, for a sensor that may start no track."""
+        plot: Plot
+        self.coverage.strayed(places_of(plots))
+        for plot in plots:
+            self._sensors.count_as(plot.detections, "unassigned")
+
+    def _cluster(self, plots: list[Plot], extent: float) -> list[Plot]:
         head: Plot
         plot: Plot
         heads: dict[int, Plot] = {}
-        for plot, label in zip(plots, clumps(places_of(plots), extent).tolist(), strict=True):
+        for plot, label in zip(plots, clusters(places_of(plots), extent).tolist(), strict=True):
             head = heads.setdefault(label, plot)
             if head is not plot:
                 head.absorb(plot, self._observer.space.origin.z)
-                self._sensors.reject(plot.detections, "same_hull")
+                self._sensors.count_as(plot.detections, "same_hull")
         return list(heads.values())
 
-    def _look(self, plots: list[Plot]) -> list[list[Plot]]:
+    def _bootstrap(self, plots: list[Plot]) -> list[list[Plot]]:
         """The scans that waited, once they show a target and with it the noise."""
         if not plots:
             return []
@@ -109,15 +121,19 @@ class Source:
             places = [] if reading.quantity == X else [(reading.point.x, reading.point.y)]
             declared = self.coverage.deviation if reading.declared and not crossed else None
             frames = Frames(times, [places_of(each) for each in self._waiting])
-            look = first_look(frames, np.reshape(places, (-1, 2)), declared)
-            if look is None:
+            finding = bootstrap(frames, np.reshape(places, (-1, 2)), declared)
+            if finding is None:
                 return []
-            self._adopt(look.deviation, last, look.deviation != declared and not crossed)
+            self._adopt(finding.deviation, last, finding.deviation != declared and not crossed)
             coverage = self.coverage
-            coverage.sweep, coverage.extent, coverage.speed = look.sweep, look.extent, look.speed
-            if look.extent:  # What was counted as clutter were the returns of clumps.
+            coverage.sweep, coverage.extent, coverage.speed = (
+                finding.sweep,
+                finding.extent,
+                finding.speed,
+            )
+            if finding.extent:  # What was counted as clutter were the returns of clusters.
                 coverage.forget_strays()
-            coverage.period = look.sweep or coverage.period
+            coverage.period = finding.sweep or coverage.period
         since = last.stamp - SCANS * self.coverage.sweep * SECOND
         recent = [each for each in self._waiting[:-SCANS] if each[0].stamp >= since]
         waited, self._waiting, self.ready = recent + self._waiting[-SCANS:], [], True
@@ -131,3 +147,24 @@ class Source:
         for reading, variance in plot.suggest_noise(deviation, self._observer) if teach else ():
             noise = reading.noise  # type: ignore[assignment]  # The associator set it.
             noise.suggest(variance)
+
+
+def unnamed_scans(
+    detections: list[Detection], sensors: Sensors
+) -> dict[tuple[int, bool], list[Detection]]:
+    """By sensor and by whether they are fixes, without duplicates. They count as unused for now."""
+    detection: Detection
+    reading: Reading
+    distinct: dict[object, Detection] = {}
+    scans: dict[tuple[int, bool], list[Detection]] = {}
+    for detection in detections:
+        if distinct.setdefault(detection.key(), detection) is not detection:
+            sensors.recount(detection, "duplicate")
+            continue
+        sensors.recount(detection, "clutter" if detection.is_fix() else "unassigned")
+        detection.unnamed = True
+        for reading in detection.readings:
+            reading.noise = sensors.of(detection).noise_of(reading)
+            reading.misassignment = _MISASSIGNMENT
+        scans.setdefault((detection.sensor, detection.is_fix()), []).append(detection)
+    return scans

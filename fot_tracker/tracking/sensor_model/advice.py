@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from fot_tracker.fitting.knot import Knot
+from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 from fot_tracker.tracking.sensor_model.velocity import Comparison
 

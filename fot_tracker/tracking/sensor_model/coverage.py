@@ -35,7 +35,7 @@ class Coverage:
         self.sweep: float = 0.0
         """The seconds in which a sensor that stamps each detection looks everywhere once."""
         self.extent: float = 0.0
-        """The longest step between the returns of one target, if targets give clumps of them."""
+        """The longest step between the returns of one target, if targets give clusters of them."""
         self.deviation: float = 0.0
         """Of a typical fix, on one axis."""
         self.speed: float = 0.0

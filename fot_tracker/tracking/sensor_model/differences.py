@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from math import sqrt
 
-from fot_tracker.fitting.knot import Knot
-from fot_tracker.fitting.least_squares import median
-from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.maths.statistics import median
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.tracking.sensor_model.noise import TrackNoise
 
-_SPIKE = 16.0
-"""A squared difference of so many medians holds a spike."""
+_OUTLIER = 16.0
+"""A squared difference of so many medians holds an outlier."""
 
 
 class Series:
@@ -41,7 +42,9 @@ class Series:
         if count < (4 if self.repeats else 3):
             return 0.0, 0.0
         variance: float = self._variance(2)
-        if count >= 8:  # Third differences leave less of a turn, but a spike spoils more of them.
+        if (
+            count >= 8
+        ):  # Third differences leave less of a turn, but an outlier spoils more of them.
             variance = min(variance, 1.3 * self._variance(3))
         freedom = (count - 2) * (0.6 if self.second else 0.3)
         return variance * (1 + 0.5 / freedom), freedom
@@ -49,7 +52,7 @@ class Series:
     def _variance(self, order: int) -> float:
         square: float
         squares = [self._square(start, order) for start in range(len(self.times) - order)]
-        most, total, count = _SPIKE * median(squares), 0.0, 0
+        most, total, count = _OUTLIER * median(squares), 0.0, 0
         for square in squares:
             if square <= most:
                 total += square
@@ -73,7 +76,7 @@ class Series:
         return (one * one + two * two) / (2 * norm if paired else norm)
 
 
-def series_of(knots: list[Knot], least_trust: float) -> dict[TrackNoise, Series]:
+def series_of(knots: list[Knot], least_inlier: float) -> dict[TrackNoise, Series]:
     """The residuals from the knots' states, without those that only repeat the one before."""
     knot: Knot
     detection: Detection
@@ -90,7 +93,7 @@ def series_of(knots: list[Knot], least_trust: float) -> dict[TrackNoise, Series]
                     found[noise] = Series()
                 series = found[noise]
                 series.repeats = series.repeats or detection.repeated
-                if not detection.repeated and reading.trust >= least_trust:
-                    residual = reading.miss(knot.state) / sqrt(reading.unit())
+                if not detection.repeated and reading.inlier >= least_inlier:
+                    residual = reading.residual(knot.state) / sqrt(reading.unit())
                     series.add(knot.since(first.stamp), reading, residual)
     return found

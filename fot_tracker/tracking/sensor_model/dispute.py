@@ -5,14 +5,14 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
-from fot_tracker.fitting.knot import Knot
-from fot_tracker.fitting.least_squares import median
-from fot_tracker.fitting.linear_algebra import add_outer, fill
-from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.fitting.space import Vector
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.maths.linear_algebra import add_outer, fill
+from fot_tracker.fitting.maths.statistics import median
+from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.space import Vector
 from fot_tracker.measurements import ELEVATION
-from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 
 _APART = 2.5
@@ -20,7 +20,7 @@ _FAR = 8.0
 """What may be either's fault, in deviations of scatter; and what the user must hear, of noise."""
 _FADING = 0.97
 _LASTING = 6
-"""Stretches, by which the calibration has had its chance."""
+"""Batches, by which the calibration has had its chance."""
 
 
 class Offset:
@@ -35,7 +35,7 @@ class Offset:
         self.variance: float = 0.0
         """Of one detection, summed over its axes."""
         self.scatter: float = inf
-        """The same of a stretch's median. A rare sensor's offset passes for noise, but not here."""
+        """The same of a batch's median. A rare sensor's offset passes for noise, but not here."""
         self._ways: list[tuple[float, float, float]] = []
 
     def add(self, detection: Detection, knot: Knot) -> None:
@@ -44,19 +44,23 @@ class Offset:
         for reading in detection.readings:
             if reading.quantity > ELEVATION:
                 continue
-            slope, axes = reading.slope, knot.state.axes
-            east, north, up = slope[0], slope[1] if axes > 1 else 0.0, slope[2] if axes > 2 else 0.0
-            steepness = east * east + north * north + up * up + 1e-300
-            reach = reading.miss(knot.state) / steepness
+            jacobian, axes = reading.jacobian, knot.state.axes
+            east, north, up = (
+                jacobian[0],
+                jacobian[1] if axes > 1 else 0.0,
+                jacobian[2] if axes > 2 else 0.0,
+            )
+            sensitivity = east * east + north * north + up * up + 1e-300
+            reach = reading.residual(knot.state) / sensitivity
             x, y, z = x + reach * east, y + reach * north, z + reach * up
-            variance += reading.noise.variance * reading.unit() / steepness
+            variance += reading.noise.variance * reading.unit() / sensitivity
             self.declared = reading.declared > 0
         self.fixes = detection.is_fix()
         self._ways.append((x, y, z))
         self.variance += (variance - self.variance) / len(self._ways)
 
     def settle(self) -> None:
-        """Take in a stretch by its median, which ignores spikes."""
+        """Take in a batch by its median, which ignores outliers."""
         x, y, z = zip(*self._ways, strict=True)
         new, old = Vector(median(list(x)), median(list(y)), median(list(z))), self.middle
         if self.scatter == inf:
@@ -77,7 +81,7 @@ class Dispute(Storage):
         self._far: int = 0
         """Comparisons in a row."""
 
-    def follow(self, knots: list[Knot], sensors: Sensors, parameters: Parameters) -> None:
+    def follow(self, knots: list[Knot], sensors: Sensors) -> None:
         """One of the two must give fixes. While either is silent, the last verdict fades."""
         heard = self._hear(knots) if len(sensors.models) > 1 else []
         if len(heard) < 2:
@@ -90,8 +94,8 @@ class Dispute(Storage):
         self._far = self._far + 1 if pair and _distance(pair) > _FAR * noise else 0
         fill(self.covariance, 9, 0.0)
         if self._apart > 1:
-            self._reach(pair[0], pair[1], sensors, parameters)
-            self._reach(pair[1], pair[0], sensors, parameters)
+            self._reach(pair[0], pair[1], sensors)
+            self._reach(pair[1], pair[0], sensors)
         if self._far > _LASTING:
             _name_both(sensors, pair[0], pair[1])
 
@@ -102,7 +106,7 @@ class Dispute(Storage):
         heard: dict[int, Offset] = {}
         for knot in knots:
             for detection in knot.detections:
-                if not (detection.assigned or detection.is_only_velocity()):
+                if not (detection.unnamed or detection.is_only_velocity()):
                     if detection.sensor not in self._offsets:
                         self._offsets[detection.sensor] = Offset(detection.sensor)
                     offset = heard[detection.sensor] = self._offsets[detection.sensor]
@@ -111,10 +115,9 @@ class Dispute(Storage):
             offset.settle()
         return list(heard.values())
 
-    def _reach(self, one: Offset, other: Offset, sensors: Sensors, parameters: Parameters) -> None:
+    def _reach(self, one: Offset, other: Offset, sensors: Sensors) -> None:
         """To one of them, unless the other is vouched for."""
-        given = parameters.sensors.get(sensors.models[other.sensor].name)
-        if not (other.declared or (given is not None and given.reference)):
+        if not (other.declared or sensors.models[other.sensor].reference):
             way = self._way
             way[0], way[1], way[2] = one.middle.x, one.middle.y, one.middle.z
             add_outer(self.covariance, way, way, 0.5, 3)

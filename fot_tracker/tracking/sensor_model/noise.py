@@ -5,10 +5,10 @@ from __future__ import annotations
 
 from math import exp, fabs, inf, log, pow, sqrt
 
-from fot_tracker.fitting.gaussian import Gaussian
-from fot_tracker.fitting.linear_algebra import fill
-from fot_tracker.fitting.observations import Noise, Reading
-from fot_tracker.fitting.storage import Doubles
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.linear_algebra import fill
+from fot_tracker.fitting.maths.storage import Doubles
+from fot_tracker.fitting.model.reading import Noise, Reading
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE
 
 _FIRST_LENGTH = 1.0
@@ -17,12 +17,12 @@ _FIRST_SHARE = 0.03
 and this share of a range or of a radian."""
 _MEMORY = 500.0
 """Degrees of freedom, which know a deviation to about 3%."""
-_SURPRISING = 4.0
+_UNLIKE = 4.0
 """The log odds against a target's noise being unlike the others', or unlike its own past."""
 _CAP = 4.0
 """No residual counts for more than so many deviations."""
 _PAIRS = 20.0
-_USUAL_SPIKES = 0.01
+_USUAL_OUTLIERS = 0.01
 _FINEST = 1e-3
 """No noise is below this share of the step from one reading to the next."""
 
@@ -51,7 +51,7 @@ class SensorNoise(Noise):
         self._ended_freedom: float = 0.0
         self._ended_logs: float = 0.0
         self._readings: float = 0.0
-        self._spiked: float = 0.0
+        self._outliers: float = 0.0
         self._late: float = 0.0
         self._late_weight: float = 0.0
 
@@ -77,13 +77,13 @@ class SensorNoise(Noise):
             self.count(variance, 3.0, 1.0)
             self.retire(variance, 3.0)
 
-    def learn_spikes(self, readings: float, spiked: float) -> None:
+    def learn_outliers(self, readings: float, outliers: float) -> None:
         kept = 10 * _MEMORY / (10 * _MEMORY + readings)
-        self._readings, self._spiked = (
+        self._readings, self._outliers = (
             kept * self._readings + readings,
-            kept * self._spiked + spiked,
+            kept * self._outliers + outliers,
         )
-        self.spikes = log((self._spiked + 0.5) / (_USUAL_SPIKES * self._readings + 0.5))
+        self.outlier_odds = log((self._outliers + 0.5) / (_USUAL_OUTLIERS * self._readings + 0.5))
 
     def learn_jitter(self, excess: float, weight: float, count: float, gap: float) -> None:
         """From residuals along the track that exceed the noise, by as much as is significant."""
@@ -93,9 +93,9 @@ class SensorNoise(Noise):
             kept * self._late_weight + weight,
         )
         squared = self._late * self._late / (2 * self._late_weight + 1e-300)
-        shown = squared * squared / (squared * squared + 256)  # A half at four deviations.
+        significant = squared * squared / (squared * squared + 256)  # A half at four deviations.
         self.jitter = min(
-            shown * max(self._late, 0.0) / (self._late_weight + 1e-300), gap * gap / 3
+            significant * max(self._late, 0.0) / (self._late_weight + 1e-300), gap * gap / 3
         )
 
 
@@ -115,11 +115,11 @@ class TrackNoise(Noise):
         """Whether association sets its weight, from how far it misses other sensors' fixes."""
         self.lagged: float = 0.0
         self.pairs: float = 0.0
-        """The summed products of consecutive residuals since the last lesson, and their number."""
+        """The summed products of consecutive residuals since the last update, and their number."""
         self.count: float = 0.0
-        self.trusted: float = 0.0
+        self.inliers: float = 0.0
         self.free: float = 0.0
-        """Readings since the last lesson: all, no spikes, and what the fit left of those."""
+        """Readings since the last update: all, no outliers, and what the fit left of those."""
         self._squares: float = 0.0
         self._late: float = 0.0
         self._late_weight: float = 0.0
@@ -131,32 +131,32 @@ class TrackNoise(Noise):
         self._changes: float = 0.0
         self._changes_weight: float = 0.0
         self._last: Doubles = self.doubles(2)
-        self._last_trust: Doubles = self.doubles(2)
+        self._last_inlier: Doubles = self.doubles(2)
         self.slow = pooled.slow
         self.refresh()
 
     def is_known(self) -> bool:
         return self.pooled.freedom > 1e-3
 
-    def study(self, reading: Reading, state: Gaussian, gap: float) -> None:
+    def accumulate(self, reading: Reading, state: Gaussian, gap: float) -> None:
         """Note a residual from the smoothed state, and how it relates to the one before."""
-        variance, unit, trust = reading.variance(), reading.unit(), reading.trust
+        variance, unit, inlier = reading.variance(), reading.unit(), reading.inlier
         most, jitter = _CAP * sqrt(variance), self.jitter * reading.rate * reading.rate
-        now = min(max(reading.miss(state), -most), most)
+        now = min(max(reading.residual(state), -most), most)
         series = 1 if reading.is_second() else 0
-        before, both = self._last[series] * sqrt(unit), trust * self._last_trust[series]
-        self._last[series], self._last_trust[series] = now / sqrt(unit), trust
+        before, both = self._last[series] * sqrt(unit), inlier * self._last_inlier[series]
+        self._last[series], self._last_inlier[series] = now / sqrt(unit), inlier
         # Of white noise, a smoother leaves `free` in a residual and `left` in a change of it.
-        free = 1 - min(max(trust * reading.spread(state) / variance, 0.0), 0.999)
+        free = 1 - min(max(inlier * reading.spread(state) / variance, 0.0), 0.999)
         left, change = free * (2 - free), (now - before) * (now - before) / 2
         others = jitter + reading.curvature
         share = (1 - others / variance) * (1 - others / variance)
         self.count += 1
         self.weak = reading.least > 0
-        self.trusted += trust
-        self.free += trust * free
-        self._squares += trust * share * (now * now - others * free) / unit
-        self._weight += trust * share * free
+        self.inliers += inlier
+        self.free += inlier * free
+        self._squares += inlier * share * (now * now - others * free) / unit
+        self._weight += inlier * share * free
         self._changes += both * share * (change - jitter * left) / unit
         self._changes_weight += both * share * left
         if before:
@@ -172,10 +172,10 @@ class TrackNoise(Noise):
         self.note_step(reading, state, gap)
 
     def note_step(self, reading: Reading, state: Gaussian, gap: float) -> None:
-        steepness = 0.0
+        sensitivity = 0.0
         for axis in range(state.axes):
-            steepness += reading.slope[axis] * reading.slope[axis]
-        step = _FINEST * _FINEST * steepness * state.squared(1) * gap * gap / reading.unit()
+            sensitivity += reading.jacobian[axis] * reading.jacobian[axis]
+        step = _FINEST * _FINEST * sensitivity * state.squared(1) * gap * gap / reading.unit()
         self._finest = min(self._finest, step)
 
     def settle_floor(self) -> None:
@@ -184,7 +184,7 @@ class TrackNoise(Noise):
         self._finest = inf
 
     def learn(self, gap: float) -> None:
-        """From the residuals noted since the last lesson: their squares over their freedom."""
+        """From the residuals noted since the last update: their squares over their freedom."""
         self.settle_floor()
         if self._weight > 0.1:
             found = self._squares / self._weight
@@ -201,7 +201,7 @@ class TrackNoise(Noise):
                 found += clear * (self._changes / self._changes_weight - found)
             found = max(found, self.floor, self.own * 1e-4)
             past = min(self.freedom, _MEMORY - min(self._weight, _MEMORY / 2))
-            # A rise is believed at once, but a long record is not given up for one quiet stretch.
+            # A rise is believed at once, but a long record is not given up for one quiet batch.
             quiet = pow(self.freedom / _MEMORY, 4.0) if found < self.own else 0.0
             past *= max(_chance_of_alike(found, self._weight, self.own), quiet)
             # With half its weight for the past, a poor first guess fades as 1 / n², not 1 / n.
@@ -209,10 +209,10 @@ class TrackNoise(Noise):
             self.adopt(self.own + gain * (found - self.own), past + self._weight)
         slow = min(self.slow, _CAP * _CAP * (self.pooled.slow + self.pooled.variance))
         self.pooled.slow += (slow - self.pooled.slow) * self.count / (self.count + 50)
-        self.pooled.learn_spikes(self.count, self.count - self.trusted)
+        self.pooled.learn_outliers(self.count, self.count - self.inliers)
         if self._late_weight:
             self.pooled.learn_jitter(self._late, self._late_weight, self.count, gap)
-        self.count = self.trusted = self.free = self.lagged = self.pairs = 0.0
+        self.count = self.inliers = self.free = self.lagged = self.pairs = 0.0
         self._squares = self._weight = self._late = self._late_weight = 0.0
         self._changes = self._changes_weight = 0.0
 
@@ -234,7 +234,7 @@ class TrackNoise(Noise):
         elif pooled.rounding and not lent:
             variance = 0.0
         self.variance = max(variance, self.floor, pooled.rounding / pooled.unit)
-        self.jitter, self.spikes = pooled.jitter, pooled.spikes
+        self.jitter, self.outlier_odds = pooled.jitter, pooled.outlier_odds
 
     def declared_slow(self) -> float:
         """What a declared variance holds beyond the noise that shows. It must be slow error."""
@@ -246,7 +246,7 @@ class TrackNoise(Noise):
     def break_series(self) -> None:
         """The next residual is not comparable with the last."""
         fill(self._last, 2, 0.0)
-        fill(self._last_trust, 2, 0.0)
+        fill(self._last_inlier, 2, 0.0)
 
     def retire(self) -> None:
         """Its track has ended, and leaves what it learned to the sensor."""
@@ -259,4 +259,4 @@ def _chance_of_alike(found: float, freedom: float, variance: float) -> float:
     """That a variance found with these degrees of freedom is really the given one."""
     ratio = found / variance
     # Residuals are neither Gaussian nor independent, so they count half.
-    return 1 / (1 + exp(min(freedom / 4 * (ratio - 1 - log(ratio)) - _SURPRISING, 50.0)))
+    return 1 / (1 + exp(min(freedom / 4 * (ratio - 1 - log(ratio)) - _UNLIKE, 50.0)))

@@ -5,8 +5,9 @@ from __future__ import annotations
 
 from math import exp, fabs, floor, isfinite, sqrt
 
-from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import RANGE_RATE, Z
 
 _STALE = 0.005
@@ -60,5 +61,5 @@ class Repeats(Storage):
                 by_rounding *= min(step / sqrt(12 * reading.noise.variance * reading.unit()), 1.0)
         # Pixels of a camera lie on no grid of the world, but its record shows that they repeat.
         by_record = self._honest * self._honest / (runs * (runs + 20))
-        chance = max(by_rounding, by_record) * (exp(-misfit / 2) + _DEAD_STOP * last.trust())
+        chance = max(by_rounding, by_record) * (exp(-misfit / 2) + _DEAD_STOP * last.inlier())
         return chance < (self._stale + _STALE) / runs

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from math import sqrt
 
 from fot_tracker.estimates import Residuals, SensorStatus
-from fot_tracker.fitting.observations import Detection, Reading
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import QUANTITIES, VX, X, Y
-from fot_tracker.tracking.forecasting.record import Record
-from fot_tracker.tracking.sensor_model.correction import Correction
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.repeats import Repeats
@@ -25,6 +24,8 @@ class SensorModel:
     def __init__(self, name: str, number: int) -> None:
         self.name: str = name
         self.number: int = number
+        self.reference: bool = False
+        """Whether the user vouches for it."""
         self.counts: dict[str, int] = {"used": 0}
         """Of its detections, by fate."""
         self.notes: dict[str, int] = {}
@@ -33,25 +34,20 @@ class SensorModel:
         """By quantity, without and with a declared variance. y shares that of x, vy of vx."""
         self.coverage: Coverage | None = None
         """Only a sensor that does not name its targets has one."""
-        self.calibrated: bool = False
-        """Whether the next three are set."""
-        self.given: Correction = Correction([])
-        self.correction: Correction | None = None
-        """What the parameters give, and that plus what was learned, if it is anything."""
         self.bias: dict[str, tuple[float, float]] = {}
-        """The same by name, each with its deviation."""
+        """Its calibration by name, each value with its deviation."""
         self.repeats: Repeats = Repeats()
         self.velocities: Agreement = Agreement()
-        self.record: Record = Record()
-        """Of the forecasts of the tracks that it began."""
+        self.mode_prior: list[float] = []
+        """How long the tracks that it began have spent in each mode."""
         self.forget()
 
     def forget(self) -> None:
         """All but the counts."""
         self.noises = [None] * (2 * len(QUANTITIES))
-        self.repeats, self.record, self.advice = Repeats(), Record(), {}
+        self.repeats, self.mode_prior, self.advice = Repeats(), [], {}
         self.velocities = Agreement()
-        self.coverage, self.correction, self.calibrated, self.bias = None, None, False, {}
+        self.coverage, self.bias = None, {}
 
     def cover(self) -> Coverage:
         if self.coverage is None:
@@ -149,6 +145,6 @@ class Sensors:
             self.of(detection).count(fate, 1)
             detection.fate = fate
 
-    def reject(self, detections: list[Detection], fate: str) -> None:
+    def count_as(self, detections: list[Detection], fate: str) -> None:
         for detection in detections:
             self.recount(detection, fate)

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.maths.storage import Doubles, Storage
 
 MATURE = 8
 """What has been detected so many times counts as a target."""

@@ -10,10 +10,11 @@ from __future__ import annotations
 
 from math import atan2, exp, fabs, hypot, log, pi
 
-from fot_tracker.fitting.knot import Knot
-from fot_tracker.fitting.linear_algebra import add_outer, add_scaled, factorise, solve
-from fot_tracker.fitting.observations import Detection, Reading
-from fot_tracker.fitting.storage import Doubles, Storage
+from fot_tracker.fitting.maths.linear_algebra import add_outer, add_scaled, factorise, solve
+from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import ELEVATION, VX, VY
 
 _MEMORY = 30.0
@@ -84,12 +85,14 @@ class Comparison(Storage):
         row, mean = self._row, knot.state.mean
         for reading in knot.readings:
             if reading.quantity <= ELEVATION:
-                row[0], row[1] = reading.slope[0], reading.slope[1]
+                row[0], row[1] = reading.jacobian[0], reading.jacobian[1]
                 row[2], row[3] = row[0] * time, row[1] * time
-                miss = reading.miss(knot.state) + row[0] * (mean[0] - x) + row[1] * (mean[1] - y)
-                weight = reading.trust / reading.variance()
+                residual = (
+                    reading.residual(knot.state) + row[0] * (mean[0] - x) + row[1] * (mean[1] - y)
+                )
+                weight = reading.inlier / reading.variance()
                 add_outer(self._normal, row, row, weight, 4)
-                add_scaled(self._pull, row, weight * miss, 4)
+                add_scaled(self._pull, row, weight * residual, 4)
 
     def squared_error(self) -> float:
         """On one axis, and never less than could have gone unseen."""

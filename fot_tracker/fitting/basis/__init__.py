@@ -1,0 +1,1 @@
+"""The paper's fits: one basis over the whole window."""

@@ -1,0 +1,1 @@
+"""Arrays, small matrices, Gaussians and statistics."""

@@ -1,0 +1,225 @@
+# cython: language_level=3
+"""One stamp of a window."""
+
+from __future__ import annotations
+
+from math import inf, sqrt
+
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.storage import Doubles
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.observer import Observer
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.measurements import BEARING, ELEVATION, MOST_READINGS, VX
+from fot_tracker.stamps import SECOND
+
+
+class Knot:
+    """What was measured of a target at one stamp, and what its fit makes of that."""
+
+    def __init__(self, stamp: int, axes: int) -> None:
+        self.stamp: int = stamp
+        self.detections: list[Detection] = []
+        self.readings: list[Reading] = []
+        self.state: Gaussian = Gaussian(axes)
+        self.linearised: bool = False
+        self.evidence: float = 0.0
+        """The log likelihood of its readings, given the earlier knots."""
+        self.accumulated: bool = False
+        """Whether its residuals have taught the sensors' models."""
+
+    def add(self, detection: Detection) -> None:
+        self.detections.append(detection)
+        self.readings.extend(detection.readings)
+        self.linearised = False
+
+    def refusal(self, detection: Detection) -> str:
+        """Why a detection of its stamp cannot join it; empty if it can."""
+        other: Detection
+        for other in self.detections:
+            if other.repeats(detection):
+                return "duplicate"
+        crowded = len(self.readings) + len(detection.readings) > MOST_READINGS
+        return "too_many_at_one_stamp" if crowded else ""
+
+    def is_placed_by(self, detection: Detection) -> bool:
+        """Whether that is the first of its detections to say anything of place, and no repeat."""
+        other: Detection
+        for other in self.detections:
+            if not other.is_only_velocity():
+                return other is detection and not detection.repeated
+        return False
+
+    def linearise(self, observer: Observer) -> None:
+        """At its state."""
+        detection: Detection
+        for detection in self.detections:
+            observer.linearise(detection, self.state)
+        self.linearised = True
+
+    def is_outdated(self, observer: Observer) -> bool:
+        """Whether it was linearised too far from its state."""
+        detection: Detection
+        for detection in self.detections:
+            if observer.is_outdated(detection, self.state):
+                return True
+        return False
+
+    def stay_near(self, position: Doubles) -> None:
+        """Draw the state back to where the linearisation at this position says anything."""
+        reading: Reading
+        mean, reach, moved = self.state.mean, inf, 0.0
+        for reading in self.readings:
+            reach = min(reach, reading.reach)
+        for axis in range(self.state.axes):
+            moved += (mean[axis] - position[axis]) * (mean[axis] - position[axis])
+        for axis in range(self.state.axes if moved > reach * reach else 0):
+            mean[axis] = position[axis] + (mean[axis] - position[axis]) * reach / sqrt(moved)
+
+    def since(self, stamp: int) -> float:
+        """In seconds."""
+        return (self.stamp - stamp) / SECOND
+
+    def inlier(self) -> float:
+        """The least inlier probability of its readings of place."""
+        detection: Detection
+        least = 1.0
+        for detection in self.detections:
+            least = least if detection.is_only_velocity() else min(least, detection.inlier())
+        return least
+
+    def is_only_velocity(self) -> bool:
+        detection: Detection
+        for detection in self.detections:
+            if not detection.is_only_velocity():
+                return False
+        return True
+
+    def is_rejected(self) -> bool:
+        """Whether half of its readings of place or more are taken for outliers."""
+        reading: Reading
+        total = 0.0
+        for reading in self.readings:
+            total += reading.inlier - 0.55 if reading.quantity < VX else 0.0
+        return total < 0
+
+    def is_curved(self) -> bool:
+        """Whether its uncertainty reaches to where a reading's linearisation fails."""
+        reading: Reading
+        for reading in self.readings:
+            if reading.curvature > 0.01 * reading.variance():
+                return True
+        return False
+
+    def plain_evidence(self) -> float:
+        """Without what hindsight added to it."""
+        reading: Reading
+        evidence = self.evidence
+        for reading in self.readings:
+            evidence -= max(reading.hindsight, 0.0)
+        return evidence
+
+    def copy(self, axes: int) -> Knot:
+        """For another fit."""
+        detection: Detection
+        twin = Knot(self.stamp, axes)
+        twin.accumulated = self.accumulated
+        for detection in self.detections:
+            twin.add(detection.copy())
+        return twin
+
+
+def count_until(knots: list[Knot], stamp: int) -> int:
+    """How many of the knots have this stamp or an earlier one."""
+    knot: Knot
+    count: int = len(knots)
+    while count:
+        knot = knots[count - 1]
+        if knot.stamp <= stamp:
+            break
+        count -= 1
+    return count
+
+
+def count_readings(knots: list[Knot]) -> int:
+    knot: Knot
+    count = 0
+    for knot in knots:
+        count += len(knot.readings)
+    return count
+
+
+def total_evidence(knots: list[Knot]) -> float:
+    knot: Knot
+    total = 0.0
+    for knot in knots:
+        total += knot.plain_evidence()
+    return total
+
+
+def mean_gap(knots: list[Knot]) -> float:
+    """The mean time between stamps, without the longest, which may be an outage. 0 if unknown."""
+    earlier: Knot = knots[0]
+    knot: Knot
+    total, longest = 0.0, 0.0
+    for knot in knots:
+        total += knot.since(earlier.stamp)
+        longest = max(longest, knot.since(earlier.stamp))
+        earlier = knot
+    if len(knots) <= 4:
+        return total / max(len(knots) - 1, 1)
+    return max((total - longest) / (len(knots) - 2), longest / 1e4)
+
+
+def usual_gap(knots: list[Knot]) -> float:
+    """The mean length of the gap that a random moment falls in, which bursts do not shorten."""
+    earlier: Knot = knots[0]
+    knot: Knot
+    total, squared = 1e-300, 0.0
+    for knot in knots:
+        gap = knot.since(earlier.stamp)
+        total += gap
+        squared += gap * gap
+        earlier = knot
+    return squared / total
+
+
+def misfit(knots: list[Knot]) -> float:
+    """Chi-squared at the knots' states, in which an outlier counts only so much."""
+    knot: Knot
+    reading: Reading
+    total = 0.0
+    for knot in knots:
+        for reading in knot.readings:
+            residual = reading.residual(knot.state)
+            total += min(residual * residual / reading.variance(), 25.0)
+    return total
+
+
+def has_one_observer(knots: list[Knot]) -> bool:
+    """Whether all readings are one sensor's angles. Then only its turns show a range."""
+    knot: Knot = knots[0]
+    detection: Detection = knot.detections[0]
+    reading: Reading
+    sensor = detection.sensor
+    for knot in knots:
+        detection = knot.detections[0]
+        if len(knot.detections) > 1 or detection.sensor != sensor:
+            return False
+        for reading in detection.readings:
+            if not BEARING <= reading.quantity <= ELEVATION:
+                return False
+    return True
+
+
+def count_newest(knots: list[Knot], worth: float) -> int:
+    """How many of the newest knots are together worth so much; all, if they are worth less."""
+    knot: Knot
+    detection: Detection
+    count = 0
+    while worth > 0 and count < len(knots):
+        count += 1
+        knot = knots[len(knots) - count]
+        detection = knot.detections[0]
+        worth -= detection.worth()
+    return count

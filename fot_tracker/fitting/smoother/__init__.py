@@ -1,0 +1,1 @@
+"""The default fit: an iterated IMM filter and smoother."""

@@ -1,0 +1,110 @@
+# cython: language_level=3
+"""Carries the newest state of a spline on, with the manoeuvres that have not happened yet."""
+
+from __future__ import annotations
+
+from math import fabs, sqrt
+
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.smoother.imm import Bank
+from fot_tracker.fitting.smoother.motion import Mode, Scale, Transition, turn_rate
+from fot_tracker.fitting.smoother.steering import Steering
+
+_PERSISTENCE = 3.0
+"""An acceleration that has been seen lasts so many times longer than the filter dares assume."""
+_PRESENT = 0.5
+"""The share of a forecast's spread that the present modes set. The mode prior sets the rest."""
+
+
+class Outlook(Storage):
+    """A forecast as a function of the time from a knot. It needs nothing of its fit."""
+
+    def __init__(self, modes: list[Mode], axes: int) -> None:
+        self.stamp: int = 0
+        self.start: Gaussian = Gaussian(axes)
+        self._modes: list[Mode] = modes
+        self._weights: Doubles = self.doubles(len(modes))
+        """Of the modes that the target is in, and of those that it has been in."""
+        self._scale: Scale = Scale(1.0, 1.0)
+        self._fade: float = 1.0
+        self._turn: float = 0.0
+        self._transition: Transition = Transition()
+
+    def take(self, knot: Knot, bank: Bank, scale: Scale) -> None:
+        """The acceleration lasts as long as it does in the modes that hold it."""
+        mode: Mode
+        self.stamp = knot.stamp
+        self.start.assign(knot.state)
+        own = self._scale
+        own.gap, own.agility, own.reach = scale.gap, scale.agility, scale.reach
+        held, turning, fading, occupancy = 1e-300, 0.0, 1e-300, 0.0
+        for m in range(bank.count):
+            mode = self._modes[m]
+            occupancy += bank.occupancy[m]
+            if mode.singer_variance:
+                held += bank.weights[m]
+                turning += bank.weights[m] if mode.turns else 0.0
+                fading += bank.weights[m] / mode.fade
+        self._fade = _PERSISTENCE * scale.gap * held / fading
+        self._turn = turn_rate(self.start) * turning / held
+        past = (1 - _PRESENT) / (occupancy + 1)
+        for m in range(bank.count):
+            self._weights[m] = (1 - past * occupancy) * bank.weights[m] + past * bank.occupancy[m]
+
+    def mean_at(self, seconds: float, bend: float, mean: Doubles) -> None:
+        """With this share of the acceleration, and no detour."""
+        axes = self.start.axes
+        for i in range(3 * axes):
+            mean[i] = self.start.mean[i] * (bend if i >= 2 * axes else 1.0)
+        if seconds > 0:
+            self._transition.accelerate(seconds, self._fade, self._turn)
+        else:
+            self._transition.coast(seconds)
+        self._transition.move_columns(mean, axes, 1)
+
+    def carry(self, seconds: float, bend: float, state: Gaussian) -> None:
+        """As if there will be no manoeuvre."""
+        state.assign(self.start)
+        self.mean_at(seconds, bend, state.mean)
+        self._transition.coast(seconds)
+        self._transition.move_columns(state.covariance, state.axes, state.size)
+        self._transition.move_rows(state.covariance, state.axes)
+
+    def state_at(self, seconds: float, steering: Steering, state: Gaussian) -> None:
+        self.carry(seconds, steering.bend, state)
+        covariance_scale, scale = (
+            steering.covariance_scale(seconds) if seconds > 0 else 1.0,
+            self._scale,
+        )
+        change = self._change_of_velocity(fabs(seconds) / scale.gap)
+        scale.add_white_acceleration(
+            state, seconds, max(covariance_scale, 1.0) * change * scale.agility
+        )
+        for i in range(state.size * state.size if covariance_scale < 1 else 0):
+            state.covariance[i] += (1 - covariance_scale) * (
+                self.start.covariance[i] - state.covariance[i]
+            )
+        if seconds > 0:
+            steering.divert(state, seconds)
+
+    def manoeuvres(self, seconds: float, variances: Doubles) -> int:
+        """What each mode adds to the variance of a position. Returns their number."""
+        mode: Mode
+        scale = self._scale
+        gaps = seconds / scale.gap
+        for m in range(len(self._modes)):
+            mode = self._modes[m]
+            change = mode.change_of_velocity(gaps, scale.most(gaps))
+            variances[m] = change * scale.agility * seconds * seconds / 3
+        return len(self._modes)
+
+    def _change_of_velocity(self, gaps: float) -> float:
+        """Its variance. The deviations are averaged, or the rarest manoeuvre would set it."""
+        mode: Mode
+        total, most = 0.0, self._scale.most(gaps)
+        for m in range(len(self._modes)):
+            mode = self._modes[m]
+            total += self._weights[m] * sqrt(mode.change_of_velocity(gaps, most))
+        return total * total

@@ -1,0 +1,275 @@
+# cython: language_level=3
+"""The default fit: a spline with a knot at each stamp, whose roughness follows the target.
+
+Its normal equations are banded, so `Imm` eliminates them knot by knot, and the links between
+the knots substitute back. A bank is kept every few knots, from which any change is fitted again.
+"""
+
+from __future__ import annotations
+
+from math import exp, log, pow
+
+from fot_tracker.fitting.fit import Fit
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.linear_algebra import dot
+from fot_tracker.fitting.maths.statistics import median
+from fot_tracker.fitting.maths.storage import Doubles
+from fot_tracker.fitting.model.knot import (
+    Knot,
+    count_newest,
+    count_until,
+    has_one_observer,
+    mean_gap,
+)
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.smoother.imm import Bank, Imm
+from fot_tracker.fitting.smoother.motion import Scale
+from fot_tracker.fitting.smoother.prediction import Outlook
+from fot_tracker.fitting.smoother.rts import Link, Workspace, interpolate
+from fot_tracker.fitting.smoother.steering import Steering
+from fot_tracker.fitting.smoother.waypoints import pass_waypoints
+from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.stamps import SECOND
+
+_CHECKPOINT = 8
+"""Knots from one kept bank to the next."""
+_RECENT = 32
+"""Knots that set the scale."""
+_WIDENING = 10.0
+"""Of the seed's covariance, beyond that of one knot, so that its data are not counted twice."""
+_STRIDES = 2.0
+"""A lone observer's seed is taken to span so many gaps."""
+_POOLED_GAPS = 60.0
+_POOLED_SHARE = 0.1
+"""How much a new track inherits of the others' mode prior, and how much of that one track sets."""
+_HIDDEN_MOVING = 10.0
+_HIDDEN_RESTING = 50.0
+"""The least agility, in variances of the noise. More while no speed is known to go by."""
+_SPEED_KEPT = 0.98
+"""The share of its squared top speed that a track remembers from one adaptation to the next."""
+_REACH = 10.0
+"""The most by which a silence changes the velocity, squared, in top speeds."""
+
+
+class Spline(Fit):
+    def __init__(self, knots: list[Knot], imm: Imm, outlook: Outlook, workspace: Workspace) -> None:
+        super().__init__(knots)
+        self.scale: Scale = Scale(1.0, 1.0)
+        self.steering: Steering = Steering()
+        self._imm: Imm = imm
+        self._outlook: Outlook = outlook
+        self._workspace: Workspace = workspace
+        """Both are scratch."""
+        self._start: Gaussian | None = None
+        """What is known before the first knot, while that is the track's first."""
+        self._bank: Bank = imm.new_bank()
+        self._before: Bank = imm.new_bank()
+        """The banks at the newest knot and at the one before."""
+        self._checkpoints: list[Bank] = []
+        self._links: list[Link] = []
+        """From each knot to the next."""
+        self._resting: float = 0.0
+        self._stride: float = 1.0
+        self._fitted: int = 0
+        self._smoothed: int = 0
+        """From this index on, the knots' states are current."""
+
+    def start(self, seed: Seed) -> None:
+        """The line is only where to begin, so its covariance is widened until it says little."""
+        knot: Knot = self.knots[0]
+        start = Gaussian(knot.state.axes)
+        start.assign(knot.state)
+        self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + 1e-300))
+        self._stride = max(len(self.knots) / _STRIDES, 1.0)
+        self._measure(1.0)
+        size, axes = start.size, start.axes
+        for i in range(size):
+            for j in range(size):
+                widened = i // axes == j // axes and seed.known <= i // axes
+                factor = _WIDENING * len(self.knots) if widened else 1.0
+                start.covariance[i * size + j] *= factor if i // axes == j // axes else 0.0
+        for i in range(axes, 2 * axes if seed.known < 2 else 0):
+            start.covariance[i * size + i] += self.scale.agility
+        self._start, self._fitted = start, 0
+        self.update(0)
+
+    def update(self, first: int) -> None:
+        knot: Knot
+        earlier: Knot
+        link: Link
+        imm = self._imm
+        first = self._rewind(first)
+        for index in range(first, len(self.knots)):
+            knot = self.knots[index]
+            self._before, self._bank = self._bank, self._before
+            if index:
+                earlier = self.knots[index - 1]
+                imm.step(self._before, knot.since(earlier.stamp), knot, self.scale, self._bank)
+                if len(self._links) < index:
+                    self._links.append(Link(self._workspace))
+                link = self._links[index - 1]
+                imm.link(self._bank, link)
+            elif self._start is not None:
+                imm.begin(self._start, self._resting, knot, self.scale, self._bank)
+                for m in range(len(self.mode_prior)):
+                    self._bank.occupancy[m] = self.mode_prior[m]
+            if index % _CHECKPOINT == 0:
+                self._keep(index // _CHECKPOINT)
+        self._fitted = len(self.knots)
+        self._smoothed = self._fitted - 1
+
+    def state_at(self, stamp: int, state: Gaussian) -> None:
+        """Between knots a cubic, beyond them a forecast, and before them a straight line."""
+        earlier: Knot
+        later: Knot
+        link: Link
+        count = count_until(self.knots, stamp)
+        self.smooth(max(count - 1, 0))
+        earlier = self.knots[max(count - 1, 0)]
+        seconds = (stamp - earlier.stamp) / SECOND
+        state.assign(earlier.state)
+        if seconds and 0 < count < len(self.knots):
+            later, link = self.knots[count], self._links[count - 1]
+            span = later.since(earlier.stamp)
+            interpolate(earlier.state, later.state, span, seconds / span, link.roughness, state)
+        elif seconds:
+            self._outlook.take(earlier, self._bank, self.scale)
+            self._outlook.state_at(seconds, self.steering, state)
+            if self.waypoints and seconds > 0:
+                self._pass_waypoints(earlier, seconds, state)
+
+    def predict(self, stamp: int, state: Gaussian, weights: Doubles, variances: Doubles) -> int:
+        newest: Knot = self.knots[len(self.knots) - 1]
+        seconds = (stamp - newest.stamp) / SECOND
+        if seconds <= 0:
+            return Fit.predict(self, stamp, state, weights, variances)
+        self._outlook.take(newest, self._bank, self.scale)
+        self._outlook.carry(seconds, self.steering.bend, state)
+        self._imm.chances(self._bank, seconds / self.scale.gap, weights)
+        return self._outlook.manoeuvres(seconds, variances)
+
+    def outlook(self) -> Outlook:
+        """The present forecast, to keep."""
+        newest: Knot = self.knots[len(self.knots) - 1]
+        outlook = Outlook(self._imm.modes, newest.state.axes)
+        outlook.take(newest, self._bank, self.scale)
+        return outlook
+
+    def smooth(self, first: int) -> None:
+        earlier: Knot
+        later: Knot
+        link: Link
+        while self._smoothed > first:
+            self._smoothed -= 1
+            earlier, later = self.knots[self._smoothed], self.knots[self._smoothed + 1]
+            link = self._links[self._smoothed]
+            link.follow(later.state, earlier.state)
+
+    def rescale(self) -> float:
+        before = self.scale.agility * self.scale.gap * self.scale.gap
+        self.smooth(len(self.knots) - count_newest(self.knots, _RECENT))
+        self._measure(0.5)
+        return log(self.scale.agility * self.scale.gap * self.scale.gap / before)
+
+    def needs(self) -> float:
+        return _STRIDES * self.scale.gap if self._stride > 1 else 0.0
+
+    def pool_mode_prior(self, pooled: list[float]) -> None:
+        bank, occupancy = self._bank, 1e-9
+        for m in range(bank.count):
+            occupancy += bank.occupancy[m]
+        pooled.extend([0.0] * (bank.count - len(pooled)))
+        for m in range(bank.count):
+            pooled[m] += _POOLED_SHARE * (
+                bank.occupancy[m] * min(_POOLED_GAPS / occupancy, 1.0) - pooled[m]
+            )
+
+    def first_open(self) -> int:
+        return 0 if self._start is not None else 1
+
+    def end_at(self, stamp: int) -> None:
+        self.smooth(0)
+        Fit.end_at(self, stamp)
+
+    def forget(self, count: int) -> list[Knot]:
+        """The first knot that stays has a bank, through which the older ones act on."""
+        banks = count // _CHECKPOINT
+        count = banks * _CHECKPOINT
+        if count:
+            self._start = None
+            self._checkpoints = self._checkpoints[banks:] + self._checkpoints[: min(banks, 2)]
+            self._links = self._links[count:] + self._links[: min(count, 2 * _CHECKPOINT)]
+            del self._checkpoints[len(self.knots) // _CHECKPOINT + 1 :]
+            del self._links[len(self.knots) :]
+            self._fitted -= count
+            self._smoothed = max(self._smoothed - count, 0)
+        return Fit.forget(self, count)
+
+    def _rewind(self, first: int) -> int:
+        """Go back to a bank before this knot. Returns the knot that follows that bank."""
+        if first == self._fitted or first == 0:
+            return first
+        if first == self._fitted - 1 and first < len(self.knots):
+            self._before, self._bank = self._bank, self._before
+            return first
+        self._bank.assign(self._checkpoints[(first - 1) // _CHECKPOINT])
+        return (first - 1) // _CHECKPOINT * _CHECKPOINT + 1
+
+    def _keep(self, number: int) -> None:
+        if len(self._checkpoints) <= number:
+            self._checkpoints.append(self._imm.new_bank())
+        bank: Bank = self._checkpoints[number]
+        bank.assign(self._bank)
+
+    def _measure(self, share: float) -> None:
+        """Move the scale this share of the way to what the recent knots show.
+
+        A target is agile enough to reverse its top speed, and to move by more than its noise.
+        """
+        knot: Knot
+        reading: Reading
+        recent, scale = self.knots[-count_newest(self.knots, _RECENT) :], self.scale
+        speeds, firm, weak = [], [], []
+        for knot in recent:
+            speeds.append(knot.state.squared(1) - 2 * knot.state.variance(1))
+            own, lent = 0.0, 0.0
+            for reading in knot.readings:
+                sensitivity = (
+                    dot(reading.jacobian, reading.jacobian, knot.state.axes) / knot.state.axes
+                )
+                if reading.least:
+                    lent += sensitivity / reading.variance()
+                else:
+                    own += sensitivity / (reading.noise.variance * reading.unit())
+            if own:
+                firm.append(own)
+            if lent:
+                weak.append(lent)
+        precisions = firm or weak
+        self.top_speed = max(median(speeds), _SPEED_KEPT * self.top_speed)
+        if not precisions:  # Velocities alone do not say how far a target can hide in noise.
+            return
+        # Stamps of a far poorer sensor do not count.
+        least: float = sorted(precisions)[len(precisions) * 15 // 16] / 100
+        precisions = [each for each in precisions if each >= least]
+        # A lone observer needs many stamps for one position, and can follow nothing faster.
+        self._stride = self._stride if has_one_observer(recent) else 1.0
+        gap = (mean_gap(recent) or 1.0) * self._stride * len(recent) / len(precisions)
+        information = -median([-own for own in precisions]) * self._stride
+        hidden = (_HIDDEN_MOVING if self.top_speed else _HIDDEN_RESTING) / (information * gap * gap)
+        agility = 4 * self.top_speed + hidden
+        scale.gap *= pow(gap / scale.gap, share)
+        scale.agility *= pow(agility / scale.agility, share)
+        # A target that has never moved may yet turn out to be fast.
+        scale.reach = _REACH * self.top_speed / scale.agility if self.top_speed else 1.0
+
+    def _pass_waypoints(self, newest: Knot, seconds: float, state: Gaussian) -> None:
+        paths = []
+        for waypoint in self.waypoints:
+            if waypoint.stamp > newest.stamp:
+                ahead = (waypoint.stamp - newest.stamp) / SECOND
+                then = Gaussian(state.axes)
+                self._outlook.state_at(ahead, self.steering, then)
+                paths.append((ahead, then, waypoint))
+        if paths:
+            pass_waypoints(self._imm.observer.space, paths, seconds, state)

@@ -1,0 +1,1 @@
+"""Least squares for a function that is linear in its coefficients."""

@@ -1,0 +1,1 @@
+"""Places a target with no earlier fit to go by."""

@@ -1,0 +1,1 @@
+"""The paper's tools that the tracker itself never calls."""

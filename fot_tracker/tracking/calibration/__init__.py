@@ -1,0 +1,1 @@
+"""Learns and corrects how the sensors are set up wrong."""

@@ -1,0 +1,262 @@
+# cython: language_level=3
+"""Learns how the sensors are set up wrong, from where they disagree about any target.
+
+Each batch of a track gives normal equations in the faults, with its trajectory eliminated.
+They add up over time, so a fault is learned as far as the geometry shows it.
+"""
+
+from __future__ import annotations
+
+from math import fabs, sqrt
+
+import numpy as np
+
+from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.linear_algebra import dot, fill
+from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.knot import Knot, count_readings
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.measurements import VX
+from fot_tracker.parameters import Parameters
+from fot_tracker.tracking.calibration.correction import Correction, effects
+from fot_tracker.tracking.calibration.equations import Equations
+from fot_tracker.tracking.calibration.faults import FAULTS, SCALE
+from fot_tracker.tracking.calibration.innovations import RECENT, Innovations
+from fot_tracker.tracking.calibration.selection import Selection, observable_part
+from fot_tracker.tracking.sensor_model.batch import Batch
+from fot_tracker.tracking.sensor_model.noise import TrackNoise
+from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
+
+_WIDTH = 6
+"""The number of `FAULTS`."""
+_MOST_SENSORS = 64
+_TAIL = 4.0
+"""A rejected reading weighs as if it missed by the root of this, since a knock makes all miss."""
+_MOST_READINGS = 300.0
+"""Errors that depend on place never average away, so no history is worth more than so many."""
+
+
+class Calibration(Storage):
+    def __init__(self, sensors: Sensors, parameters: Parameters) -> None:
+        self.learns: bool = parameters.fit.learn_bias
+        self.changes: int = 0
+        """How often the corrections have moved by more than the noise."""
+        self._sensors: Sensors = sensors
+        self._parameters: Parameters = parameters
+        self._given: dict[int, Correction] = {}
+        self._corrections: dict[int, Correction | None] = {}
+        """By sensor: what the parameters give, and that plus what was learned, if anything."""
+        self._places: dict[int, int] = {}
+        """The first column of each sensor, by its number."""
+        self._equations: Equations = Equations()
+        self._selection: Selection = Selection()
+        size = _WIDTH * _MOST_SENSORS
+        self._innovations: Innovations = Innovations(size)
+        self._sensitivity: Doubles = self.doubles(size)
+        self._counts: Doubles = self.doubles(size)
+        self._applied: Doubles = self.doubles(size)
+        self._free: Doubles = self.doubles(size)
+        """The estimate that best predicts a batch, whether or not it is safe to apply."""
+        self._rejected: Doubles = self.doubles(_MOST_SENSORS)
+        """The share of each sensor's recent readings."""
+        self._covariance: Floats = np.zeros((1, 1))
+        self._row: Doubles = self.doubles(_WIDTH)
+        self._changed: int = 0
+        self._next_solution: int = 2
+        """The counts of batches at the last change, and at which to solve again."""
+
+    def reconfigure(self, parameters: Parameters) -> None:
+        self._parameters, self.learns = parameters, parameters.fit.learn_bias
+        for sensor in self._sensors.models:
+            self._publish(sensor)
+
+    def correct(self, detections: list[Detection]) -> None:
+        detection: Detection
+        correction: Correction | None
+        for detection in detections:
+            if detection.sensor not in self._given:
+                self._publish(self._sensors.of(detection))
+            correction = self._corrections[detection.sensor]
+            if correction is None and detection.correction is not None:
+                correction = self._given[detection.sensor]
+            if correction is not None:
+                correction.apply(detection)
+
+    def learn(self, knots: list[Knot], covariance: Doubles) -> None:
+        """From a batch of a track. Adds what is still uncertain to its position's covariance."""
+        columns = self._columns(knots)
+        if not columns:
+            return
+        batch = self._batch(knots, columns)
+        where = [place + fault for place in columns for fault in range(_WIDTH)]
+        if not fabs(batch.normal[batch.columns * batch.columns - 1]) < 1e12:
+            return
+        self._innovations.add(batch, where, self._free, covariance)
+        self._equations.add(batch, where, count_readings(knots) / len(columns))
+        self._follow_change()
+        if self._innovations.batches >= self._next_solution:
+            self._solve()
+            if self._sensors.on_calibration is not None:
+                self._sensors.on_calibration(knots[-1].stamp)
+        self._add_uncertainty(batch, where, covariance)
+
+    def _columns(self, knots: list[Knot]) -> dict[int, int]:
+        """For the first column of each sensor that is heard, that in the batch."""
+        knot: Knot
+        detection: Detection
+        columns: dict[int, int] = {}
+        for knot in knots:
+            for detection in knot.detections:
+                if detection.sensor not in self._places and len(self._places) < _MOST_SENSORS:
+                    self._places[detection.sensor] = _WIDTH * len(self._places)
+                    self._equations.grow(_WIDTH)
+                if detection.sensor in self._places:
+                    columns.setdefault(self._places[detection.sensor], _WIDTH * len(columns))
+        return columns
+
+    def _batch(self, knots: list[Knot], columns: dict[int, int]) -> Batch:
+        """With a last column for what the readings would miss by with no learned correction."""
+        knot: Knot
+        detection: Detection
+        reading: Reading
+        noise: TrackNoise
+        used: Correction | None
+        place: int
+        first: int
+        batch, row = Batch(knots, _WIDTH * len(columns) + 1), self._row
+        for knot in knots:
+            for detection in knot.detections:
+                place = self._places.get(detection.sensor, -1)
+                if place < 0 or detection.repeated:
+                    continue
+                first, used = columns[place], detection.correction
+                given: Correction = self._given[detection.sensor]
+                for reading in detection.readings:
+                    if reading.quantity >= VX:  # Its own lag would pass for a clock's offset.
+                        continue
+                    noise = reading.noise  # type: ignore[assignment]
+                    effects(detection, reading, knot.state, row)
+                    residual, white = (
+                        reading.residual(knot.state),
+                        noise.pooled.variance * reading.unit(),
+                    )
+                    for fault in range(_WIDTH):
+                        batch.entry(first + fault, row[fault])
+                        self._sensitivity[place + fault] += row[fault] * row[fault] / white
+                        self._counts[place + fault] += 1.0 / len(detection.readings)
+                    variance, own = reading.variance(), place // _WIDTH
+                    self._rejected[own] += (1 - reading.inlier - self._rejected[own]) / RECENT
+                    weight = max(
+                        reading.inlier / variance, 1 / (residual * residual / _TAIL + 4 * variance)
+                    )
+                    if used is not None:
+                        residual += dot(row, used.values, _WIDTH) - dot(row, given.values, _WIDTH)
+                    batch.entry(batch.columns - 1, residual)
+                    batch.commit(knot, reading, weight)
+        batch.eliminate()
+        return batch
+
+    def _solve(self) -> None:
+        size, dispersion = len(self._equations.array), self._innovations.dispersion()
+        units, unknown = np.zeros(size), self._open_columns()
+        for column in unknown:
+            sensitivity = self._sensitivity[column]
+            units[column] = sqrt(self._counts[column] / sensitivity) if sensitivity > 0 else 0.0
+        dispersion += self._equations.readings / _MOST_READINGS
+        try:
+            normal, pull = observable_part(
+                self._equations.array / dispersion, self._equations.whole / dispersion, units > 0
+            )
+            mean, covariance, _ = self._selection.solve(normal, pull, units, len(unknown) < size)
+            free = self._selection.solve_freely(normal, pull, units)
+        except np.linalg.LinAlgError:
+            return
+        self._next_solution = self._innovations.batches + min(
+            (self._innovations.batches - self._changed) // 4 + 1, 4 * int(RECENT)
+        )
+        if not np.isfinite([mean, free]).all() or np.abs(mean[SCALE::_WIDTH]).max() > 0.5:
+            return
+        moved = 0.0
+        for column in range(size):
+            if units[column]:
+                moved = max(moved, abs(mean[column] - self._applied[column]) / units[column])
+            self._applied[column], self._free[column] = mean[column], free[column]
+        if moved > 1:  # The equations so far were formed around tracks that were off by as much.
+            self.changes += 1
+            self._equations.scale(0.5)
+            for sensor in self._sensors.models:  # One that is still there is named again.
+                sensor.advice.pop("disagreement", None)
+        self._covariance = np.ascontiguousarray(covariance)
+        for number in self._places:
+            self._publish(self._sensors.models[number])
+
+    def _open_columns(self) -> list[int]:
+        """Those of the sensors that are no reference."""
+        columns: list[int] = []
+        for number, place in self._places.items():
+            if not self._sensors.models[number].reference:
+                columns += range(place, place + _WIDTH)
+        return columns
+
+    def _follow_change(self) -> None:
+        """After a knock or a long reflection, the sensor that misfits most is learned anew.
+
+        Being rejected counts too: of two opposite anchors that misfit alike, that one has jumped.
+        """
+        column: int
+        worst, most = -1, 0.0
+        for column in (
+            self._open_columns() if self._innovations.batches > self._changed + RECENT else ()
+        ):
+            lean = self._innovations.lean[column] * (1 + 2 * self._rejected[column // _WIDTH])
+            misfit = lean * self._innovations.last[column]
+            if fabs(lean) > 1 and misfit > most:
+                worst, most = column, misfit
+        if worst >= 0:
+            self._equations.forget(worst - worst % _WIDTH, _WIDTH)
+            self._innovations.note_change()
+            self._changed, self._next_solution = (
+                self._innovations.batches,
+                self._innovations.batches + 4,
+            )
+
+    def _publish(self, sensor: SensorModel) -> None:
+        """Give a sensor what the parameters say, plus what was learned."""
+        declared = self._parameters.sensors.get(sensor.name)
+        values = [0.0] * _WIDTH if declared is None else list(declared.calibration)
+        sensor.reference = declared is not None and declared.reference
+        self._given[sensor.number] = Correction(values)
+        sensor.bias = {
+            name: (value, 0.0) for name, value in zip(FAULTS, values, strict=True) if value
+        }
+        place = self._places.get(sensor.number, -1)
+        for fault in range(
+            _WIDTH if self.learns and 0 <= place < self._covariance.shape[0] - 1 else 0
+        ):
+            column: int = place + fault
+            values[fault] += self._applied[column]
+            if self._sensitivity[column]:
+                sensor.bias[FAULTS[fault]] = (
+                    values[fault],
+                    sqrt(max(self._covariance[column, column], 0.0)),
+                )
+        self._corrections[sensor.number] = Correction(values) if any(values) else None
+
+    def _add_uncertainty(self, batch: Batch, where: list[int], covariance: Doubles) -> None:
+        one: int
+        other: int
+        known: int = len(self._covariance)
+        faults: Doubles = numbers_of(self._covariance)
+        size, row = batch.columns, self._row
+        for a in range(size - 1):
+            one = where[a]
+            if one < known and faults[one * known + one]:
+                fill(row, 3, 0.0)
+                for b in range(size - 1):
+                    other = where[b]
+                    for j in range(batch.axes if other < known else 0):
+                        row[j] += faults[one * known + other] * batch.effect[j * size + b]
+                for i in range(batch.axes):
+                    for j in range(batch.axes):
+                        covariance[3 * i + j] += batch.effect[i * size + a] * row[j]

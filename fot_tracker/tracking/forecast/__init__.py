@@ -1,0 +1,1 @@
+"""What past tracks and forecasts teach the next forecast."""

@@ -1,1 +1,0 @@
-"""What lies ahead of the tracks."""

@@ -1,0 +1,1 @@
+"""Decides which detections and stamps to believe."""

@@ -1,0 +1,97 @@
+# cython: language_level=3
+"""Something that is tracked: a name, a track, and the odds that it exists."""
+
+from __future__ import annotations
+
+from fot_tracker.stamps import LATEST, SECOND
+from fot_tracker.tracking.sensor_model.coverage import Coverage
+from fot_tracker.tracking.sensor_model.survival import MATURE
+from fot_tracker.tracking.targets.existence import Existence, Sight
+from fot_tracker.tracking.targets.plots import Plot
+from fot_tracker.tracking.track.track import Track
+
+_CERTAIN = 1000.0
+"""The odds of a named target in association, since its name says that it exists."""
+_CONFIRMED = 10.0
+"""The odds that an unnamed one must once have reached, to count as a target afterwards."""
+_SILENT_GAPS = 30.0
+_FIRST_TIMEOUT = 600.0
+"""A named target ends after so many gaps of silence; or seconds, until it has shown its gap."""
+
+
+class Target:
+    def __init__(self, name: str, named: bool, track: Track, existence: Existence) -> None:
+        self.name: str = name
+        self.named: bool = named
+        """Whether the name is the sensors' own."""
+        self.track: Track = track
+        self.existence: Existence = existence
+        self.whole: Target | None = None
+        """The target that it is a further part of. It is not published while it is."""
+        self.issued: int = -LATEST
+        """The stamp of its last estimate."""
+        self.issued_until: int = -LATEST
+        """The stamp up to which its past has been issued with hindsight."""
+        self.fix_before: Plot | None = None
+        self.fix: Plot | None = None
+        self.fix_period: float = 1.0
+        """Its last two plots from sensors of fixes, and the last sensor's period."""
+
+    def odds(self, stamp: int) -> float:
+        """That it exists."""
+        return _CERTAIN if self.named else self.existence.odds(stamp)
+
+    def chance(self, coverage: Coverage, stamp: int, ago: float) -> float:
+        """The odds that it exists and shows up again in a sensor's scan, so many scans ago."""
+        if not self.named:
+            return self.existence.chance(coverage, stamp, ago)
+        if not self.track.estimator.is_mature():
+            return 0.0  # Its gate is a guess, and no silence would end it. A merger finds its echo.
+        sight: Sight | None = self.existence.sights.get(coverage)
+        return _CERTAIN * (0.5 if sight is None else sight.detection())
+
+    def absence(self, coverage: Coverage, stamp: int) -> float:
+        """The odds that it exists and is missed by a sensor's scan."""
+        return _CERTAIN - self.chance(coverage, stamp, 0.0) if self.named else self.odds(stamp)
+
+    def presence(self, now: int) -> float:
+        """The chance that it is still there. Of a name's silences, one in n² lasts n gaps, and one
+        in a hundred is final."""
+        gaps: float = max(self._silent_gaps(now), 0.1)
+        odds = 100 / (gaps * gaps) if self.named else self.odds(now)
+        return odds / (1 + odds)
+
+    def expiry(self, timeout: float) -> int:
+        """The stamp after which silence ends a named target."""
+        seconds = timeout or _SILENT_GAPS * self.track.window.gap or _FIRST_TIMEOUT
+        return self.track.heard + int(min(seconds, 1e9) * SECOND)
+
+    def is_overdue(self, now: int) -> bool:
+        return self._silent_gaps(now) > 1.5
+
+    def is_published(self, now: int) -> bool:
+        """Placed, and more likely there than not."""
+        return self.track.is_placed() and (self.named or self.whole is None and self.odds(now) > 1)
+
+    def was_there(self, then: int, now: int) -> bool:
+        """With hindsight: from its first detection to its last, if it was confirmed."""
+        if self.named:
+            return self.track.is_placed()
+        detected = then <= self.existence.last_seen and self.is_confirmed()
+        return then >= self.track.window.born and (detected or self.is_published(now))
+
+    def is_confirmed(self) -> bool:
+        return self.existence.best > _CONFIRMED and self.whole is None and self.track.is_placed()
+
+    def is_mature(self) -> bool:
+        return self.named or self.existence.hits >= MATURE
+
+    def yields(self) -> bool:
+        """Whether it gets only the returns that its whole leaves. An antenna has no returns."""
+        return self.whole is not None and not self.whole.named
+
+    def note_fix(self, plot: Plot, coverage: Coverage) -> None:
+        self.fix_before, self.fix, self.fix_period = self.fix, plot, coverage.period or 1.0
+
+    def _silent_gaps(self, now: int) -> float:
+        return (now - self.track.heard) / SECOND / (self.track.window.gap or 1.0)

@@ -1,0 +1,1 @@
+"""One target's window of detections, and the fit that follows it."""

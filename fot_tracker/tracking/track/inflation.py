@@ -1,0 +1,93 @@
+# cython: language_level=3
+"""Covariance inflation for what a fit leaves out: slow errors, disputes, a mirror image, a jump."""
+
+from __future__ import annotations
+
+from fot_tracker.fitting.fit import Fit
+from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.maths.gaussian import Gaussian
+from fot_tracker.fitting.maths.linear_algebra import dot
+from fot_tracker.fitting.model.constraints import Limits
+from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.start.cold_start import DECISIVE
+from fot_tracker.fitting.start.mirror import Mirror, only_ranges
+from fot_tracker.measurements import ELEVATION
+from fot_tracker.tracking.sensor_model.advice import note_unknown_height
+from fot_tracker.tracking.sensor_model.dispute import Dispute
+from fot_tracker.tracking.sensor_model.sensor import Sensors
+from fot_tracker.tracking.sensor_model.slow_errors import SlowErrors
+from fot_tracker.tracking.track.window import has_fix
+
+
+class Inflation:
+    def __init__(self) -> None:
+        self.slow: SlowErrors = SlowErrors()
+        self.dispute: Dispute = Dispute()
+        self.mirror: Mirror | None = None
+        self.rejected: int = 0
+        """How many of the newest knots the fit mostly rejects."""
+        self._pair: list[Knot] = []
+        """A track's only two fixes, while nothing has shown their noise."""
+
+    def note_start(self, knots: list[Knot], noise_known: bool) -> None:
+        knot: Knot = knots[0]
+        reading: Reading = knot.readings[0]
+        blind = len(knots) == 2 and has_fix(knots) and not (noise_known or reading.declared)
+        self._pair = list(knots) if blind else []
+
+    def test_mirror(self, fit: Fit, fitter: Fitter, sensors: Sensors, sure: bool) -> float:
+        """Note whether a mirror image fits the ranges as well. If it fits decisively better,
+        returns by how many log odds a knot.
+
+        A fit that was `sure` of its side stays so until then, or until it nears the mirror.
+        """
+        self.mirror = None
+        if not only_ranges(fit.knots):
+            return 0.0
+        fit.smooth(0)
+        mirror = Mirror(fitter.space, fit.knots)
+        disadvantage = mirror.disadvantage(fit.knots, fitter.observer)
+        better = disadvantage < -DECISIVE
+        if better or (disadvantage < DECISIVE and (not sure or mirror.is_near(fit.knots))):
+            self.mirror = mirror
+            if fitter.space.axes == 3 and fitter.height_is_guessed:
+                note_unknown_height(fit.knots, sensors)
+        return -disadvantage / (2 * len(fit.knots)) if better else 0.0
+
+    def widen(self, state: Gaussian, stamp: int, newest: Knot, limits: Limits) -> None:
+        for i in range(state.axes):
+            for j in range(state.axes):
+                state.covariance[i * state.size + j] += self.slow.covariance[3 * i + j]
+                state.covariance[i * state.size + j] += self.dispute.covariance[3 * i + j]
+        if self._pair:
+            _allow_for_noise(self._pair[0], self._pair[1], stamp, state)
+        if self.mirror is not None:
+            self.mirror.widen(state, limits)
+        if self.rejected >= 2 and stamp >= newest.stamp and newest.is_rejected():
+            _reach_to(newest, state)
+
+
+def _allow_for_noise(first: Knot, second: Knot, stamp: int, state: Gaussian) -> None:
+    """The step between two fixes may be mostly noise, which a line through them carries on."""
+    span, step = second.since(first.stamp), first.state.distance(second.state)
+    early, late, variance = second.since(stamp) / span, -first.since(stamp) / span, step * step / 8
+    for axis in range(state.axes):
+        speed = state.axes + axis
+        state.covariance[axis * state.size + axis] += variance * (early * early + late * late)
+        state.covariance[axis * state.size + speed] += variance * (late - early) / span
+        state.covariance[speed * state.size + axis] += variance * (late - early) / span
+        state.covariance[speed * state.size + speed] += 2 * variance / (span * span)
+
+
+def _reach_to(knot: Knot, state: Gaussian) -> None:
+    """Let the covariance reach to where a knot's readings put the target."""
+    reading: Reading
+    for reading in knot.readings:
+        if reading.quantity <= ELEVATION:
+            sensitivity = dot(reading.jacobian, reading.jacobian, state.axes) + 1e-300
+            reach = reading.residual(knot.state) / sensitivity
+            for i in range(state.axes):
+                for j in range(state.axes):
+                    share = reach * reach * reading.jacobian[i] * reading.jacobian[j] / 2
+                    state.covariance[i * state.size + j] += share

@@ -1,0 +1,105 @@
+# cython: language_level=3
+"""Fits knots from a cold start, and weighs that against the fit that they had."""
+
+from __future__ import annotations
+
+from math import isfinite, sqrt
+
+from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.model.knot import Knot, misfit
+from fot_tracker.fitting.start.cold_start import DECISIVE, Seed
+from fot_tracker.parameters.sections import Start
+from fot_tracker.tracking.track.noises import TrackNoises
+from fot_tracker.tracking.track.window import BATCH, copies, has_fix
+
+_PASSES = 4
+_RESTART = 4.0
+"""The log odds against a fit having lost its target, once its readings do look like outliers."""
+
+
+def seed_knots(
+    fitter: Fitter, knots: list[Knot], known: Start | None, noises: TrackNoises, relearn: bool
+) -> Seed:
+    """Put the knots on the best line through them, and guess their noise from it."""
+    knot: Knot
+    for _ in range(_PASSES):
+        seed = fitter.cold_start.find(knots, known)
+        for knot in knots:
+            seed.state_at(knot.stamp, knot.state)
+            knot.linearise(fitter.observer)
+        before = noises.save()
+        noises.guess(knots, seed, relearn)
+        if noises.change_since(before) < 1:
+            break
+    return seed
+
+
+def rejected_run(knots: list[Knot]) -> tuple[int, int, int]:
+    """The longest run of newest knots of which the fit rejects two in three, the last among them.
+
+    Returns its length, how many of its knots hold a place, and how many of those are rejected.
+    """
+    knot: Knot
+    run: tuple[int, int, int] = (0, 0, 0)
+    rejected, places = 0, 0
+    for back in range(1, len(knots)):
+        knot = knots[len(knots) - back]
+        if knot.is_only_velocity():
+            continue
+        places += 1
+        if knot.inlier() < 0.5:
+            rejected += 1
+            if 3 * rejected >= 2 * places:
+                run = back, places, rejected
+        if places == BATCH or not rejected:
+            break
+    return run
+
+
+def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
+    """Whether a search finds a place far from the fit that suits the readings far better.
+
+    Fixes cannot lead a fit astray, but ranges or bearings alone can.
+    """
+    knot: Knot = knots[len(knots) - len(knots) // 2]
+    state = fitter.state
+    if has_fix(knots):
+        return False
+    theirs = copies(knots, state.axes)
+    seed = fitter.cold_start.find(theirs, None)
+    seed.state_at(knot.stamp, state)
+    apart = state.distance(knot.state) / sqrt(state.variance(0) + 1e-300)
+    if not apart > 1:
+        return False
+    for knot in theirs:
+        seed.state_at(knot.stamp, knot.state)
+        knot.linearise(fitter.observer)
+    # A fit at the wrong place inflates the noise, under which no place seems clearly found.
+    clear = seed.found and apart * apart > DECISIVE
+    return misfit(knots) > (5 if clear else 25) * misfit(theirs)
+
+
+def log_odds_of_restart(
+    alternative: list[Knot], knots: list[Knot], fitter: Fitter, noises: int
+) -> float:
+    """The log odds that a fresh fit to the newest knots is right, and the old fit wrong.
+
+    The knots that first place it are no evidence. Outliers come in runs, so the old fit is not
+    charged again for each. The alternative pays for each of the noises that it chose for itself.
+    """
+    ours: Knot
+    theirs: Knot
+    placing, advantage, gate = 2 * fitter.space.axes, 0.0, fitter.gate
+    for index in range(len(alternative)):
+        theirs, ours = alternative[index], knots[len(knots) - len(alternative) + index]
+        if theirs.is_only_velocity():
+            continue
+        if placing > 0:
+            placing -= len(theirs.readings)
+            advantage -= (1 - theirs.inlier()) * gate * gate if isfinite(gate) else 0.0
+        else:
+            advantage += theirs.evidence - ours.plain_evidence()
+            advantage -= (
+                (theirs.inlier() - ours.inlier()) * (gate * gate / 2 - 1) if isfinite(gate) else 0.0
+            )
+    return advantage - _RESTART * (1 + noises)

@@ -1,0 +1,153 @@
+# cython: language_level=3
+"""A target's recent knots, in order of stamp."""
+
+from __future__ import annotations
+
+from fot_tracker.fitting.fit import Fit
+from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.knot import Knot, count_newest, count_until, usual_gap
+from fot_tracker.parameters import Parameters
+from fot_tracker.stamps import SECOND
+
+BATCH = 16
+"""Knots from one adaptation to the next."""
+_OVERLAP = 8
+"""Knots before a batch that the window holds too."""
+_LONGEST_SEARCH = 256
+"""Knots that are kept while they cannot place the target."""
+
+
+class WindowLimits:
+    """The parameters that bound all windows."""
+
+    def __init__(self) -> None:
+        self.seconds: float = 0.0
+        self.stamps: int = 0
+        self.lag: float = 0.0
+
+    def reconfigure(self, parameters: Parameters) -> None:
+        self.seconds, self.stamps = parameters.fit.window, parameters.fit.max_stamps
+        self.lag = parameters.output.lag
+
+
+class Window:
+    def __init__(self, stamp: int, limits: WindowLimits) -> None:
+        self.knots: list[Knot] = []
+        """The track's fit works on this same list."""
+        self.born: int = stamp
+        """The track's first stamp."""
+        self.newest: int = stamp
+        """The stamp of its newest detection, used or not."""
+        self.gap: float = 0.0
+        """The usual time between its stamps; 0 until there were two."""
+        self._limits: WindowLimits = limits
+        self._lateness: float = 0.0
+
+    def oldest(self) -> int:
+        knot: Knot = self.knots[0]
+        return knot.stamp
+
+    def last(self) -> Knot:
+        return self.knots[len(self.knots) - 1]
+
+    def settled(self) -> int:
+        """The stamp up to which further knots will hardly change the fit."""
+        knot: Knot = self.knots[len(self.knots) - count_newest(self.knots, _OVERLAP)]
+        return min(knot.stamp - 1, self.newest - int(self._limits.lag * SECOND))
+
+    def offer(self, detection: Detection, earliest: int) -> str:
+        """Why a detection cannot join, if the fit can go back to `earliest`; empty if it can."""
+        late, seconds = (self.newest - detection.stamp) / SECOND, self._limits.seconds
+        self._lateness = max(self._lateness, late)
+        self.newest = max(self.newest, detection.stamp)
+        if self.knots and late > 0 and (detection.stamp < earliest or 0 < seconds < late - 1e-6):
+            return "too_old"
+        knot = self._knot_at(detection.stamp)
+        return "" if knot is None else knot.refusal(detection)
+
+    def insert(self, detection: Detection, axes: int) -> int:
+        """Returns the index of its knot."""
+        knot, count = self._knot_at(detection.stamp), count_until(self.knots, detection.stamp)
+        if knot is None:
+            knot = Knot(detection.stamp, axes)
+            self.knots.insert(count, knot)
+            count += 1
+        knot.add(detection)
+        self.born = min(self.born, detection.stamp)
+        return count - 1
+
+    def measure_gap(self) -> None:
+        self.gap = usual_gap(self.knots) or self.gap
+
+    def trim_search(self) -> list[Knot]:
+        """Take out the oldest knots of a target that they cannot place."""
+        surplus = max(len(self.knots) - min(_LONGEST_SEARCH, self._limits.stamps), 0)
+        gone = self.knots[:surplus]
+        del self.knots[:surplus]
+        return gone
+
+    def trim(self, fit: Fit) -> int:
+        """To a batch, and what the lag, late data and the fit need. Returns since when that is."""
+        limits, count = self._limits, len(self.knots)
+        self._lateness *= 0.99
+        seconds = max(limits.seconds or 1.5 * self._lateness, limits.lag, fit.needs())
+        edge = self.newest - int(min(seconds, 1e9) * SECOND) - 1000
+        old = min(
+            count_until(self.knots, edge) - 1, count - count_newest(self.knots, BATCH + _OVERLAP)
+        )
+        fit.forget(max(old, count - limits.stamps, 0))
+        return edge
+
+    def _knot_at(self, stamp: int) -> Knot | None:
+        count = count_until(self.knots, stamp)
+        knot: Knot | None = self.knots[count - 1] if count else None
+        return knot if knot is not None and knot.stamp == stamp else None
+
+
+def copies(knots: list[Knot], axes: int) -> list[Knot]:
+    knot: Knot
+    made = []
+    for knot in knots:
+        made.append(knot.copy(axes))
+    return made
+
+
+def unaccumulated(knots: list[Knot]) -> list[Knot]:
+    knot: Knot
+    found = []
+    for knot in knots:
+        if not knot.accumulated:
+            found.append(knot)
+    return found
+
+
+def take_repeats(knots: list[Knot], sensor: int) -> list[Detection]:
+    """Take out the knots that hold nothing but one sensor's repeat."""
+    knot: Knot
+    detection: Detection
+    taken = []
+    for knot in knots[1:]:
+        detection = knot.detections[0]
+        if detection.repeated and detection.sensor == sensor and len(knot.detections) == 1:
+            taken.append(detection)
+            knots.remove(knot)
+    return taken
+
+
+def count_places(knots: list[Knot]) -> int:
+    """Of the knots that hold more than velocities."""
+    knot: Knot
+    count = 0
+    for knot in knots:
+        count += 0 if knot.is_only_velocity() else 1
+    return count
+
+
+def has_fix(knots: list[Knot]) -> bool:
+    knot: Knot
+    detection: Detection
+    for knot in knots:
+        for detection in knot.detections:
+            if detection.is_fix():
+                return True
+    return False
