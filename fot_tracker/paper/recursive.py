@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
 from fot_tracker.errors import InputError
+from fot_tracker.fitting.maths.constants import TINY
 
 
 class RecursiveLeastSquares:
@@ -38,6 +39,6 @@ class RecursiveLeastSquares:
         if root.shape[1] != len(row):
             raise InputError(f"the value must have {root.shape[1] - size} axes, as before")
         self._root = root = np.linalg.qr(np.vstack([self._kept * root, row]))[1][:size]
-        units = np.linalg.norm(root[:, :size], axis=0) + 1e-300
+        units = np.linalg.norm(root[:, :size], axis=0) + TINY
         scaled = np.linalg.lstsq(root[:, :size] / units, root[:, size:], rcond=None)[0]
         return (scaled / units[:, None]).reshape(size, *y.shape)

@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import inf, isfinite, log, nan, pi, pow
 
 from fot_tracker.fitting.fit import Fit, Waypoint
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import assign, factorise, fill, solve
 from fot_tracker.fitting.maths.storage import Doubles, Storage
@@ -64,10 +65,11 @@ class Solver(Storage):
         problem.solve(_ITERATIONS)
         if problem.limits is not None and problem.curve.basis.size > 2 and not problem.linear:
             self._try_straight(guess)
-        for _ in range(2 if isfinite(self.gate) else 0):
-            self._judge()
-            self._weigh()
-            problem.solve(_ITERATIONS)
+        if isfinite(self.gate):
+            for _ in range(2):
+                self._judge()
+                self._weigh()
+                problem.solve(_ITERATIONS)
         problem.use_true_variances()
         return problem.curve
 
@@ -123,10 +125,11 @@ class Solver(Storage):
         for k in range(problem.limited):
             knot = problem.knots[k]
             guess.mean_at(middle if straight else knot.stamp, state)
-            for axis in range(axes if straight else 0):
-                state[axis] += state[axes + axis] * knot.since(middle)
+            if straight:
+                for axis in range(axes):
+                    state[axis] += state[axes + axis] * knot.since(middle)
             self._approach(3 * k * functions, 0, 1.0)
-        sensitivity, last = 1e-300, (3 * problem.limited - 2) * functions
+        sensitivity, last = TINY, (3 * problem.limited - 2) * functions
         for f in range(functions):
             sensitivity += problem.design[last + f] * problem.design[last + f]
         self._approach(last, axes, 1e-6 / sensitivity)
@@ -249,9 +252,8 @@ class BasisFit(Fit):
         x, y, z = (*waypoint.position, nan)[:3]
         point, knot = Vector(x, y, z), Knot(waypoint.stamp, self._curve.axes)
         detection = Detection(waypoint.stamp, 0, point)
-        for axis in range(
-            len(waypoint.position) if self._solver.problem.observer.space.spatial else 2
-        ):
+        spatial = self._solver.problem.observer.space.spatial
+        for axis in range(len(waypoint.position) if spatial else 2):
             reading = Reading(axis, 0.0, point, Vector(axis == 0, axis == 1, axis == 2))
             reading.declared = 1 / waypoint.weight
             detection.readings.append(reading)

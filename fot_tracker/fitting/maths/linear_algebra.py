@@ -51,6 +51,14 @@ def _add_outer(matrix: Unshared, left: Doubles, right: Doubles, factor: float, s
             matrix[i * size + j] += scaled * right[j]
 
 
+def add_error(covariance: Unshared, size: int, error: Doubles, count: int, variance: float) -> None:
+    """Widen a covariance by an independent error of this variance, a unit of which moves the
+    first `count` entries of the state by `error`."""
+    for i in range(count):
+        for j in range(count):
+            covariance[i * size + j] += variance * error[i] * error[j]
+
+
 def add_moment(
     matrix: Unshared, covariance: Doubles, left: Doubles, right: Doubles, factor: float, size: int
 ) -> None:

@@ -123,9 +123,10 @@ class Limits(Storage):
         for limit in range(self.count):
             excess = self.excess(state, limit)
             add_scaled(state, self.normal, -excess, 3 * axes)
-            for i in range(axes + limit, 3 * axes if limit < axes else 0, axes):
-                if excess * state[i] > 0:
-                    state[i] = 0.0
+            if limit < axes:
+                for i in range(axes + limit, 3 * axes, axes):
+                    if excess * state[i] > 0:
+                        state[i] = 0.0
 
     def enforce_in_world(self, state: list[list[float]]) -> list[tuple[float, float, float]]:
         """`enforce` on a position, velocity and acceleration of the world, and its line as well."""

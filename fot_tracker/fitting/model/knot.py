@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.detection import Detection
@@ -73,8 +74,9 @@ class Knot:
             reach = min(reach, reading.reach)
         for axis in range(self.state.axes):
             moved += (mean[axis] - position[axis]) * (mean[axis] - position[axis])
-        for axis in range(self.state.axes if moved > reach * reach else 0):
-            mean[axis] = position[axis] + (mean[axis] - position[axis]) * reach / sqrt(moved)
+        if moved > reach * reach:
+            for axis in range(self.state.axes):
+                mean[axis] = position[axis] + (mean[axis] - position[axis]) * reach / sqrt(moved)
 
     def since(self, stamp: int) -> float:
         """In seconds."""
@@ -175,7 +177,7 @@ def usual_gap(knots: list[Knot]) -> float:
     """The mean length of the gap that a random moment falls in, which bursts do not shorten."""
     earlier: Knot = knots[0]
     knot: Knot
-    total, squared = 1e-300, 0.0
+    total, squared = TINY, 0.0
     for knot in knots:
         gap = knot.since(earlier.stamp)
         total += gap

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from math import cos, exp, fabs, pow, sin, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles, Unshared
 
@@ -184,7 +185,7 @@ def turn_rate(state: Gaussian) -> float:
     if axes == 1:
         return 0.0
     turning = mean[axes] * mean[2 * axes + 1] - mean[axes + 1] * mean[2 * axes]
-    return turning / (state.squared(1) + state.variance(1) + 1e-300)
+    return turning / (state.squared(1) + state.variance(1) + TINY)
 
 
 def _add(state: Gaussian, row: int, column: int, amount: float) -> None:

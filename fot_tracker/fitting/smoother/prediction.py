@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import fabs, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.knot import Knot
@@ -39,7 +40,7 @@ class Outlook(Storage):
         self.start.assign(knot.state)
         own = self._scale
         own.gap, own.agility, own.reach = scale.gap, scale.agility, scale.reach
-        held, turning, fading, occupancy = 1e-300, 0.0, 1e-300, 0.0
+        held, turning, fading, occupancy = TINY, 0.0, TINY, 0.0
         for m in range(bank.count):
             mode = self._modes[m]
             occupancy += bank.occupancy[m]
@@ -74,18 +75,17 @@ class Outlook(Storage):
 
     def state_at(self, seconds: float, steering: Steering, state: Gaussian) -> None:
         self.carry(seconds, steering.bend, state)
-        covariance_scale, scale = (
+        factor, scale = (
             steering.covariance_scale(seconds) if seconds > 0 else 1.0,
             self._scale,
         )
         change = self._change_of_velocity(fabs(seconds) / scale.gap)
-        scale.add_white_acceleration(
-            state, seconds, max(covariance_scale, 1.0) * change * scale.agility
-        )
-        for i in range(state.size * state.size if covariance_scale < 1 else 0):
-            state.covariance[i] += (1 - covariance_scale) * (
-                self.start.covariance[i] - state.covariance[i]
-            )
+        scale.add_white_acceleration(state, seconds, max(factor, 1.0) * change * scale.agility)
+        if factor < 1:
+            for i in range(state.size * state.size):
+                state.covariance[i] += (1 - factor) * (
+                    self.start.covariance[i] - state.covariance[i]
+                )
         if seconds > 0:
             steering.divert(state, seconds)
 

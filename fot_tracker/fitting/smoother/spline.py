@@ -10,6 +10,7 @@ from __future__ import annotations
 from math import exp, log, pow
 
 from fot_tracker.fitting.fit import Fit
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import dot
 from fot_tracker.fitting.maths.statistics import median
@@ -79,7 +80,7 @@ class Spline(Fit):
         knot: Knot = self.knots[0]
         start = Gaussian(knot.state.axes)
         start.assign(knot.state)
-        self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + 1e-300))
+        self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + TINY))
         self._stride = max(len(self.knots) / _STRIDES, 1.0)
         self._measure(1.0)
         size, axes = start.size, start.axes
@@ -88,8 +89,9 @@ class Spline(Fit):
                 widened = i // axes == j // axes and seed.known <= i // axes
                 factor = _WIDENING * len(self.knots) if widened else 1.0
                 start.covariance[i * size + j] *= factor if i // axes == j // axes else 0.0
-        for i in range(axes, 2 * axes if seed.known < 2 else 0):
-            start.covariance[i * size + i] += self.scale.agility
+        if seed.known < 2:
+            for i in range(axes, 2 * axes):
+                start.covariance[i * size + i] += self.scale.agility
         self._start, self._fitted = start, 0
         self.update(0)
 

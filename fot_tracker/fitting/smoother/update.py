@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from math import exp, fabs, inf, log
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import add_outer, add_scaled, dot, fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage
@@ -62,12 +63,18 @@ class Update(Storage):
             worst = self._normalise_residuals()
             if not self._normalised[worst] > suspect:
                 break
-            for r in range(count if left == count else 0):
-                ambiguous = self._normalised[r] > self._normalised[worst] - _AMBIGUOUS
-                if ambiguous and r != worst and self._partner(r) != worst and self._partner(r) >= r:
-                    self._use(r, 0.0)
-                    total = self._weigh_in(prior, posterior, total)
-                    self._use(r, 1.0)
+            if left == count:
+                for r in range(count):
+                    ambiguous = self._normalised[r] > self._normalised[worst] - _AMBIGUOUS
+                    if (
+                        ambiguous
+                        and r != worst
+                        and self._partner(r) != worst
+                        and self._partner(r) >= r
+                    ):
+                        self._use(r, 0.0)
+                        total = self._weigh_in(prior, posterior, total)
+                        self._use(r, 1.0)
             self._use(worst, 0.0)
             left -= 1 if self._partner(worst) == worst else 2
             total = self._weigh_in(prior, posterior, total)
@@ -116,7 +123,7 @@ class Update(Storage):
                 add_outer(state.covariance, gain, gain, -1 / spread, size)
                 self._misfit += innovation * innovation / spread
                 sharpness *= self._variance[r] / spread
-        return (log(sharpness + 1e-300) - self._misfit) / 2
+        return (log(sharpness + TINY) - self._misfit) / 2
 
     def _normalise_residuals(self) -> int:
         """Each reading's squared residual from the fit to all others. Returns the worst."""

@@ -167,8 +167,9 @@ class ColdStart(Storage):
                 )
             elif reading.quantity >= RANGE_RATE:
                 stride = max(stride, fabs(value) * span)
-        for axis in range(min(axes, 2) if stride else 0):
-            problem.firmness[axes + axis] = 1 / (100 * stride * stride)
+        if stride:
+            for axis in range(min(axes, 2)):
+                problem.firmness[axes + axis] = 1 / (100 * stride * stride)
 
     def _from_known(self, start: Start) -> Seed:
         problem, space, axes = self._problem, self._space, self._space.axes
@@ -270,22 +271,31 @@ class ColdStart(Storage):
 
     def _refine(self, rough: bool) -> Seed:
         """From a rough start: least squares, and least absolute values. Then the robust loss."""
-        reading: Reading
         problem, count = self._problem, len(self._problem.readings)
         robust = isfinite(self._gate) and 2 * count >= 5 * problem.curve.size
-        for step in range((6 if robust else 1) if rough or not robust else 0):
-            for r in range(count):
-                reading = problem.readings[r]
-                softened = sqrt(max(self._squared(r), 1.0)) if step else 1.0
-                problem.weights[r] = 1 / (reading.variance() * softened)
-            problem.solve(2 if step else 16)
+        if rough or not robust:
+            self._reweigh(False)
+            problem.solve(16)
+        if rough and robust:
+            for _ in range(5):
+                self._reweigh(True)
+                problem.solve(2)
         problem.evaluate()
-        for _ in range(2 if robust else 0):
-            self._weigh(self._excess())
-            problem.solve(8)
+        if robust:
+            for _ in range(2):
+                self._weigh(self._excess())
+                problem.solve(8)
         line = Curve(problem.curve.basis, self._space.axes)
         line.assign(problem.curve)
         return Seed(line, self._excess(), problem.cost)
+
+    def _reweigh(self, absolute: bool) -> None:
+        """For a step towards least squares, or towards least absolute values."""
+        reading: Reading
+        for r in range(len(self._problem.readings)):
+            reading = self._problem.readings[r]
+            softened = sqrt(max(self._squared(r), 1.0)) if absolute else 1.0
+            self._problem.weights[r] = 1 / (reading.variance() * softened)
 
     def _squared(self, r: int) -> float:
         reading: Reading = self._problem.readings[r]

@@ -5,8 +5,10 @@ from __future__ import annotations
 
 from math import log, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import (
+    add_error,
     add_outer,
     add_scaled,
     assign,
@@ -84,9 +86,7 @@ class Mirror(Storage):
         self.reflect(image)
         if limits.allows(image):
             add_scaled(image, state.mean, -1.0, 2 * axes)
-            for i in range(2 * axes):
-                for j in range(2 * axes):
-                    state.covariance[i * state.size + j] += image[i] * image[j] / 2
+            add_error(state.covariance, state.size, image, 2 * axes, 0.5)
 
     def _find_middle(self, space: Space, ranges: list[Reading], weights: list[float]) -> None:
         reading: Reading
@@ -116,7 +116,7 @@ class Mirror(Storage):
         factorise(scatter, axes)
         for _ in range(12):
             solve(scatter, axes, normal, 1)
-            length = sqrt(dot(normal, normal, axes)) + 1e-300
+            length = sqrt(dot(normal, normal, axes)) + TINY
             for axis in range(axes):
                 normal[axis] /= length
 

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from scipy.special import gammaincc
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.tracking.association.clustering import cluster_extent, clusters, middles
 
 SCANS = 8
@@ -71,7 +72,7 @@ def _chained(frames: Frames, field: float, declared: float | None) -> Finding | 
             guess = np.array([1, time]) @ _lines(chain, times)
         distance, nearest = cKDTree(points).query(guess, [1, _RANK])
         # In clutter of any density, this ratio has a known distribution.
-        ratio = distance[:, 0] / (np.minimum(distance[:, 1], field / 2) + 1e-300)
+        ratio = distance[:, 0] / (np.minimum(distance[:, 1], field / 2) + TINY)
         chance = 1 - (1 - np.minimum(ratio, 1) ** 2) ** min(_RANK - 1, len(points))
         significance -= np.where(chance < _LOOSE_LINK, np.log(np.maximum(chance, 1e-4)), np.inf)
         chain = np.concatenate([chain, points[nearest[:, 0], None]], axis=1)

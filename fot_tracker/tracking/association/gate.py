@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import exp, fabs, hypot, isfinite, pi, sqrt
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import quadratic
 from fot_tracker.fitting.maths.storage import Doubles, Storage
@@ -140,11 +141,11 @@ def centres_of(gates: list[Gate]) -> Floats:
 
 
 def _gaussian(x: float, y: float, xx: float, xy: float, yy: float) -> float:
-    determinant = fabs(xx * yy - xy * xy) + 1e-300
+    determinant = fabs(xx * yy - xy * xy) + TINY
     squared = fabs(yy * x * x - 2 * xy * x * y + xx * y * y) / determinant
     return exp(-squared / 2) / (2 * pi * sqrt(determinant)) if squared < 60 else 0.0
 
 
 def _normal(residual: float, variance: float) -> float:
-    variance = fabs(variance) + 1e-300
+    variance = fabs(variance) + TINY
     return exp(-residual * residual / (2 * variance)) / sqrt(2 * pi * variance)

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, fabs, log, pi, pow
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.assignment import neighbours
@@ -57,7 +58,11 @@ class Tentative:
         longer, squared = Tentative(plot), x * x + y * y
         longer.plots = self.plots + longer.plots
         if len(self.plots) == 1:
-            spread = self._pp + noise + coverage.speed * coverage.speed * seconds * seconds / 2
+            spread = (
+                self._pp
+                + noise
+                + coverage.speed.value * coverage.speed.value * seconds * seconds / 2
+            )
             density = _student(squared, spread, 4.0) + _ANY_SPEED / (
                 2 * pi * (squared + 9 * spread)
             )
@@ -80,7 +85,7 @@ class Tentative:
             longer.vx, longer.vy = self.vx + x * pv / spread, self.vy + y * pv / spread
             longer._pp, longer._pv = pp * noise / spread, pv * noise / spread
             longer._vv = self._vv + kick - pv * pv / spread
-        gain = log(coverage.detection() * density / plot.clutter + 1e-300)
+        gain = log(coverage.detection() * density / plot.clutter + TINY)
         longer.score = self.score + gain + self.loss(plot.stamp, coverage)
         return longer
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from math import exp, log, pi
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
@@ -66,9 +67,10 @@ def _gains(
     if lead.quantity != RANGE and lead.quantity != BEARING:
         return []
     field: float = 2 * pi if lead.quantity == BEARING else 1e-9
-    for detection in detections if lead.quantity == RANGE else ():
-        lead = detection.readings[0]
-        field = max(field, lead.value)
+    if lead.quantity == RANGE:
+        for detection in detections:
+            lead = detection.readings[0]
+            field = max(field, lead.value)
     clutter, pairs = (coverage.clutter() + 0.1) / field, []
     for own in range(len(gates)):
         gate = gates[own]
@@ -120,6 +122,6 @@ def _lines_cross(knots: list[Knot]) -> bool:
             reading = detection.readings[0]
             if not detection.is_fix() and knot.state.axes > 1:
                 x, y = reading.jacobian[0], reading.jacobian[1]
-                weight = reading.inlier / (x * x + y * y + 1e-300)
+                weight = reading.inlier / (x * x + y * y + TINY)
                 xx, xy, yy = xx + weight * x * x, xy + weight * x * y, yy + weight * y * y
     return xx * yy - xy * xy > 0.0075 * (xx + yy) * (xx + yy)

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, log, pi
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.tracking.association.assignment import neighbours
 from fot_tracker.tracking.association.gate import Gate, centres_of
 from fot_tracker.tracking.sensor_model.coverage import Coverage
@@ -89,15 +90,15 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
     if one.target.named and not shared:
         place += (
             0.1
-            * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + 1e-300))
+            * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + TINY))
             / (2 * pi * (apart + spread))
         )
-    variance = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + 1e-300
+    variance = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + TINY
     slip = one.velocity.distance(other.velocity) ** 2
     velocity = exp(-slip / (2 * variance) + slip / (4 * speeds + 2 * variance)) * (
         1 + 2 * speeds / variance
     )
-    return max(log(place / crowding * velocity + 1e-300), -_DECISIVE)
+    return max(log(place / crowding * velocity + TINY), -_DECISIVE)
 
 
 def _seeing(gate: Gate, coverage: Coverage, stamp: int) -> float:

@@ -64,7 +64,7 @@ class PlotAssignment:
             target.existence.detected(coverage, stamp, odds + target.absence(coverage, stamp))
             target.note_fix(plot, coverage)
             if not target.named:
-                coverage.speed += (sqrt(gate.velocity.dot(gate.velocity)) - coverage.speed) / 50
+                coverage.speed.add(sqrt(gate.velocity.dot(gate.velocity)), 1.0)
 
     def _gather(
         self, gate: Gate, head: Plot, near: list[Plot], left: dict[Plot, None], coverage: Coverage

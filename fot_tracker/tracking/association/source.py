@@ -126,7 +126,7 @@ class Source:
                 return []
             self._adopt(finding.deviation, last, finding.deviation != declared and not crossed)
             coverage = self.coverage
-            coverage.sweep, coverage.extent, coverage.speed = (
+            coverage.sweep, coverage.extent, coverage.speed.value = (
                 finding.sweep,
                 finding.extent,
                 finding.speed,
@@ -144,9 +144,10 @@ class Source:
         self.coverage.deviation = deviation = max(
             deviation, 1e-7 * sqrt(self.coverage.field()), 1e-9
         )
-        for reading, variance in plot.suggest_noise(deviation, self._observer) if teach else ():
-            noise = reading.noise  # type: ignore[assignment]  # The associator set it.
-            noise.suggest(variance)
+        if teach:
+            for reading, variance in plot.suggest_noise(deviation, self._observer):
+                noise = reading.noise  # type: ignore[assignment]  # The associator set it.
+                noise.suggest(variance)
 
 
 def unnamed_scans(

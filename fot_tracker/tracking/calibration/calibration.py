@@ -205,10 +205,10 @@ class Calibration(Storage):
         Being rejected counts too: of two opposite anchors that misfit alike, that one has jumped.
         """
         column: int
+        if self._innovations.batches <= self._changed + RECENT:
+            return
         worst, most = -1, 0.0
-        for column in (
-            self._open_columns() if self._innovations.batches > self._changed + RECENT else ()
-        ):
+        for column in self._open_columns():
             lean = self._innovations.lean[column] * (1 + 2 * self._rejected[column // _WIDTH])
             misfit = lean * self._innovations.last[column]
             if fabs(lean) > 1 and misfit > most:
@@ -231,16 +231,15 @@ class Calibration(Storage):
             name: (value, 0.0) for name, value in zip(FAULTS, values, strict=True) if value
         }
         place = self._places.get(sensor.number, -1)
-        for fault in range(
-            _WIDTH if self.learns and 0 <= place < self._covariance.shape[0] - 1 else 0
-        ):
-            column: int = place + fault
-            values[fault] += self._applied[column]
-            if self._sensitivity[column]:
-                sensor.bias[FAULTS[fault]] = (
-                    values[fault],
-                    sqrt(max(self._covariance[column, column], 0.0)),
-                )
+        if self.learns and 0 <= place < len(self._covariance) - 1:
+            for fault in range(_WIDTH):
+                column: int = place + fault
+                values[fault] += self._applied[column]
+                if self._sensitivity[column]:
+                    sensor.bias[FAULTS[fault]] = (
+                        values[fault],
+                        sqrt(max(self._covariance[column, column], 0.0)),
+                    )
         self._corrections[sensor.number] = Correction(values) if any(values) else None
 
     def _add_uncertainty(self, batch: Batch, where: list[int], covariance: Doubles) -> None:
@@ -255,8 +254,9 @@ class Calibration(Storage):
                 fill(row, 3, 0.0)
                 for b in range(size - 1):
                     other = where[b]
-                    for j in range(batch.axes if other < known else 0):
-                        row[j] += faults[one * known + other] * batch.effect[j * size + b]
+                    if other < known:
+                        for j in range(batch.axes):
+                            row[j] += faults[one * known + other] * batch.effect[j * size + b]
                 for i in range(batch.axes):
                     for j in range(batch.axes):
                         covariance[3 * i + j] += batch.effect[i * size + a] * row[j]

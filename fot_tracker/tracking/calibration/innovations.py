@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from math import fabs, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.tracking.sensor_model.batch import Batch
 
@@ -59,7 +60,7 @@ class Innovations(Storage):
                     batch.widen(covariance, a, odd / firmness)
         if count and self.batches > 1:
             kept = 1 - calm / min(self.batches / 2 + 1, _MEMORY)
-            share = min(1.0 / count, _UNUSUAL * self._squares / self._weight / (squares + 1e-300))
+            share = min(1.0 / count, _UNUSUAL * self._squares / self._weight / (squares + TINY))
             self._squares = kept * self._squares + calm * share * squares
             self._products = kept * self._products + calm * share * products
             self._weight = kept * self._weight + calm

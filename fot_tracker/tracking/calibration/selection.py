@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fot_tracker.arrays import Flags, Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.tracking.calibration.faults import (
     CLOCK,
     FAULTS,
@@ -103,7 +104,7 @@ def observable_part(equations: Floats, whole: Floats, free: Flags) -> tuple[Floa
     error of linearisation, and following that would carry the sensors away.
     """
     # A sensor far finer than the others shows only a small share of any fault.
-    best = (equations.diagonal() / (whole + 1e-300)).reshape(-1, len(FAULTS)).max(1).clip(0)
+    best = (equations.diagonal() / (whole + TINY)).reshape(-1, len(FAULTS)).max(1).clip(0)
     size = np.sqrt(whole * best.repeat(len(FAULTS))) * free
     inverse = np.divide(1, size, out=np.zeros(len(size)), where=size > 0)
     shares, directions = np.linalg.eigh(inverse[:, None] * equations[:, :-1] * inverse)
@@ -128,7 +129,7 @@ def _evened(units: Floats) -> Floats:
     table = units.reshape(-1, len(FAULTS)).T
     logs = np.log(np.where(table > 0, table, 1))
     likeness = np.exp(-((logs[:, :, None] - logs[:, None]) ** 2) / 4) * (table > 0)[:, None]
-    means = (likeness * logs[:, None]).sum(2) / (likeness.sum(2) + 1e-300)
+    means = (likeness * logs[:, None]).sum(2) / (likeness.sum(2) + TINY)
     return (np.exp(means) * (table > 0)).T.ravel()
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import assign
 from fot_tracker.fitting.maths.storage import Doubles, Storage
@@ -225,7 +226,7 @@ class Forecaster(Storage):
 
 def _chance_of_rest(state: Gaussian) -> float:
     """That a velocity is mere noise. It falls steeply at about two deviations."""
-    clear = state.squared(1) / (2 * state.variance(1) + 1e-300)
+    clear = state.squared(1) / (2 * state.variance(1) + TINY)
     return exp(-clear * clear)
 
 
@@ -236,7 +237,7 @@ def _judge_spread(steering: Steering, age: float, forecast: Gaussian, found: Gau
     xx, xy = forecast.covariance[0], forecast.covariance[1] if plane else 0.0
     yy = forecast.covariance[size + 1] if plane else xx
     known = found.covariance[0] + found.covariance[size + 1 if plane else 0]
-    left = max(1 - known / (xx + yy + 1e-300), 0.2)
+    left = max(1 - known / (xx + yy + TINY), 0.2)
     outside = yy * x * x - 2 * xy * x * y + xx * y * y > _CHI_SQUARED_95 * left * (
         xx * yy - xy * xy
     )

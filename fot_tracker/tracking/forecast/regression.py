@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import hypot
 
 from fot_tracker.fitting.maths.linear_algebra import factorise, solve
+from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.smoother.regressors import LANE, REGRESSORS, ROUTE
 from fot_tracker.fitting.smoother.steering import CovarianceScale
@@ -33,10 +34,10 @@ class Regression(Storage):
         self._normal: Doubles = self.doubles(REGRESSORS * REGRESSORS)
         self._pull: Doubles = self.doubles(REGRESSORS)
         self._factor: Doubles = self.doubles(REGRESSORS * REGRESSORS)
-        self._size: float = 0.0
+        self._size: FadingMean = FadingMean(_MEMORY / 10, 0.0, 0.0)
         """Of a typical miss or regressor."""
-        self._count: float = 0.0
-        self._saved: float = 6 * _WORTHWHILE
+        self._count: int = 0
+        self._saved: FadingMean = FadingMean(_MEMORY, 6 * _WORTHWHILE, _MEMORY)
         """By the routes, of late. They start with some credit."""
         for regressor in range(REGRESSORS):
             self.coefficients[regressor] = _EXPECTED[regressor]
@@ -45,7 +46,7 @@ class Regression(Storage):
         return self._count >= _MEMORY
 
     def routes_pay(self) -> bool:
-        return self._saved > _WORTHWHILE
+        return self._saved.value > _WORTHWHILE
 
     def learn(self, regressors: Doubles, x: float, y: float) -> None:
         """The regressors' x and y, and what the straight forecast missed by."""
@@ -56,11 +57,11 @@ class Regression(Storage):
             left_y -= self.coefficients[i] * regressors[2 * i + 1]
         if not size > 0:
             return
-        self._count = min(self._count + 1, _MEMORY)
-        counted: float = min(size, _TYPICAL * self._size) if self._size else size
-        self._size += (counted - self._size) / min(self._count, _MEMORY / 10)
+        self._count += 1
+        counted: float = min(size, _TYPICAL * self._size.value or size)
+        self._size.add(counted, 1.0)
         saved = self._without_routes(regressors, left_x, left_y) - hypot(left_x, left_y)
-        self._saved += (saved * counted / size / self._size - self._saved) / _MEMORY
+        self._saved.add(saved * counted / size / self._size.value, 1.0)
         weight = counted / size / (hypot(left_x, left_y) + 0.1 * size)
         for i in range(REGRESSORS):
             self._pull[i] *= 1 - 1 / _MEMORY
@@ -72,7 +73,7 @@ class Regression(Storage):
                 )
                 self._normal[i * REGRESSORS + j] *= 1 - 1 / _MEMORY
                 self._normal[i * REGRESSORS + j] += weight * product
-        self._solve(_PRESUMED * self._size)
+        self._solve(_PRESUMED * self._size.value)
 
     def _without_routes(self, regressors: Doubles, x: float, y: float) -> float:
         """What a forecast that missed by x and y would have missed by."""

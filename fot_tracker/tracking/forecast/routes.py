@@ -13,6 +13,7 @@ from math import atan2, floor, hypot, log, pi, pow
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
 from fot_tracker.fitting.smoother.regressors import NODES
@@ -77,7 +78,7 @@ class Routes(Storage):
         self._cells: Doubles = numbers_of(self._cell_array)
         self._count: int = 0
         self._head: int = 0
-        """The newest point's number, and its row."""
+        """The newest point's number, and its place in the ring."""
         self._votes: Doubles = self.doubles(_VOTES * _VOTE)
         self._voters: int = 0
         self._asked: Doubles = self.doubles(_VY + 1)
@@ -88,31 +89,21 @@ class Routes(Storage):
         """Add a point to a path. One with no velocity is only where the path leads."""
         self._count += 1
         self._head = self._count % self._capacity
-        before, row = self._row(trail.last), self._head
+        before, row = self._row(trail.last), self._row(self._count)
         if before >= 0:
-            self._points[before * _COLUMNS + _NEXT] = self._count
+            self._points[before + _NEXT] = self._count
         trail.path, trail.last = trail.path or self._count, self._count
-        (
-            self._points[row * _COLUMNS + _TIME],
-            self._points[row * _COLUMNS + _X],
-            self._points[row * _COLUMNS + _Y],
-        ) = time, x, y
-        (
-            self._points[row * _COLUMNS + _VX],
-            self._points[row * _COLUMNS + _VY],
-            self._points[row * _COLUMNS + _NEXT],
-        ) = vx, vy, 0.0
-        self._points[row * _COLUMNS + _PATH], self._points[row * _COLUMNS + _NUMBER] = (
-            trail.path,
-            self._count,
-        )
+        point = self._points
+        point[row + _TIME], point[row + _X], point[row + _Y] = time, x, y
+        point[row + _VX], point[row + _VY], point[row + _NEXT] = vx, vy, 0.0
+        point[row + _PATH], point[row + _NUMBER] = trail.path, self._count
         if vx or vy:
             level = floor(self._level(hypot(vx, vy)))
             side = pow(2.0, level)
             cell = self._cell(level, floor(_heading(vx, vy)), floor(x / side), floor(y / side))
             if cell != trail.cell:
-                slot: int = int(self._cells[cell * _CELL + _SLOTS])
-                self._cells[cell * _CELL + slot], self._cells[cell * _CELL + _SLOTS] = (
+                slot: int = int(self._cells[cell + _SLOTS])
+                self._cells[cell + slot], self._cells[cell + _SLOTS] = (
                     trail.last,
                     (slot + 1) % _SLOTS,
                 )
@@ -130,9 +121,9 @@ class Routes(Storage):
             for corner in range(4):
                 cell = self._cell(level, quarter, left + corner % 2, bottom + corner // 2)
                 for slot in range(_SLOTS):
-                    if not self._cells[cell * _CELL + slot]:
+                    if not self._cells[cell + slot]:
                         break
-                    self._consider(self._row(self._cells[cell * _CELL + slot]), reach)
+                    self._consider(self._row(self._cells[cell + slot]), reach)
         self._count_votes(advice)
 
     def paths(self) -> list[Floats]:
@@ -151,33 +142,33 @@ class Routes(Storage):
                 self.lay(trail, time, x, y, vx, vy)
 
     def _row(self, number: float) -> int:
-        """Of a point; -1 if there is none, or it has been forgotten."""
+        """Where a point's columns begin; -1 if there is none, or it has been forgotten."""
         age: int = int(self._count - number)
         if not number or age >= self._capacity:
             return -1
-        return self._head - age + (self._capacity if age > self._head else 0)
+        return (self._head - age + (self._capacity if age > self._head else 0)) * _COLUMNS
 
     def _level(self, speed: float) -> float:
         """The log of the side of a cell, in base 2, before it is rounded down."""
         return log(3 * _REACH * speed * self.horizon + 1e-30) / log(2.0)
 
     def _cell(self, level: float, quarter: float, column: float, row: float) -> int:
-        """By irrational strides, which spread neighbouring cells evenly."""
+        """Where a cell's slots begin. By irrational strides, which spread neighbours evenly."""
         key = 0.7548776662 * column + 0.5698402910 * row + 0.4142135624 * level
         key += 0.2360679775 * (quarter % 4)
         cell: int = int((key - floor(key)) * self._cell_count)
-        return cell % self._cell_count
+        return cell % self._cell_count * _CELL
 
     def _distance(self, row: int) -> float:
         """Squared, from the state that is asked about to a point."""
         asked, seconds = self._asked, _VELOCITY * self.horizon
         x, y = (
-            self._points[row * _COLUMNS + _X] - asked[_X],
-            self._points[row * _COLUMNS + _Y] - asked[_Y],
+            self._points[row + _X] - asked[_X],
+            self._points[row + _Y] - asked[_Y],
         )
         vx, vy = (
-            self._points[row * _COLUMNS + _VX] - asked[_VX],
-            self._points[row * _COLUMNS + _VY] - asked[_VY],
+            self._points[row + _VX] - asked[_VX],
+            self._points[row + _VY] - asked[_VY],
         )
         return x * x + y * y + seconds * seconds * (vx * vx + vy * vy)
 
@@ -188,18 +179,18 @@ class Routes(Storage):
             return
         before, distance = row, self._distance(row)
         for _ in range(_MOST_STEPS):
-            later = self._row(self._points[row * _COLUMNS + _NEXT])
+            later = self._row(self._points[row + _NEXT])
             onward: float = self._distance(later) if later >= 0 else distance
             if onward >= distance:
                 break
             before, row, distance = row, later, onward
-        near = 1 - distance / (reach * reach + 1e-300)
+        near = 1 - distance / (reach * reach + TINY)
         if near <= 0:
             return
         place: int = self._voters if self._voters < _VOTES else self._weakest()
         for voter in range(self._voters):
-            apart = votes[voter * _VOTE + _WHEN] - self._points[row * _COLUMNS + _TIME]
-            own = votes[voter * _VOTE + _WHOSE] == self._points[row * _COLUMNS + _PATH]
+            apart = votes[voter * _VOTE + _WHEN] - self._points[row + _TIME]
+            own = votes[voter * _VOTE + _WHOSE] == self._points[row + _PATH]
             if own and -self.horizon < apart < self.horizon:  # One vote for each passage.
                 place = voter
         if place == self._voters or near * near > votes[place * _VOTE + _WEIGHT]:
@@ -207,14 +198,13 @@ class Routes(Storage):
 
     def _progress(self, row: int) -> float:
         """How far the place that is asked about lies along the step from a point to the next."""
-        later = self._row(self._points[row * _COLUMNS + _NEXT])
-        along, squared = 0.0, 1e-300
-        for axis in range(2 if later >= 0 else 0):
-            step: float = (
-                self._points[later * _COLUMNS + _X + axis]
-                - self._points[row * _COLUMNS + _X + axis]
-            )
-            along += step * (self._asked[_X + axis] - self._points[row * _COLUMNS + _X + axis])
+        later = self._row(self._points[row + _NEXT])
+        if later < 0:
+            return 0.0
+        along, squared = 0.0, TINY
+        for axis in range(2):
+            step: float = self._points[later + _X + axis] - self._points[row + _X + axis]
+            along += step * (self._asked[_X + axis] - self._points[row + _X + axis])
             squared += step * step
         return along / squared
 
@@ -228,35 +218,32 @@ class Routes(Storage):
     def _vote(self, place: int, row: int, weight: float) -> None:
         """From between a point and the next, if the path goes on for long enough."""
         votes, first, abreast = self._votes, place * _VOTE, self._abreast
-        earlier, later = row, self._row(self._points[row * _COLUMNS + _NEXT])
-        share: float = min(max(self._progress(row), 0.0), 1.0)
-        for column in range(_VY + 1 if later >= 0 else 0):
-            abreast[column] = self._points[row * _COLUMNS + column]
-            abreast[column] += share * (self._points[later * _COLUMNS + column] - abreast[column])
-        start = abreast[_TIME]
-        while (
-            later >= 0 and self._points[later * _COLUMNS + _TIME] < start + _ENOUGH * self.horizon
-        ):
-            later = self._row(self._points[later * _COLUMNS + _NEXT])
+        earlier, later = row, self._row(self._points[row + _NEXT])
         if later < 0:
             return
-        later = self._row(self._points[row * _COLUMNS + _NEXT])
+        share: float = min(max(self._progress(row), 0.0), 1.0)
+        for column in range(_VY + 1):
+            abreast[column] = self._points[row + column]
+            abreast[column] += share * (self._points[later + column] - abreast[column])
+        start = abreast[_TIME]
+        while later >= 0 and self._points[later + _TIME] < start + _ENOUGH * self.horizon:
+            later = self._row(self._points[later + _NEXT])
+        if later < 0:
+            return
+        later = self._row(self._points[row + _NEXT])
         for node in range(NODES):
             seconds = self.horizon * ((node + 1.0) / NODES)
-            while (
-                self._points[later * _COLUMNS + _TIME] < start + seconds
-                and self._points[later * _COLUMNS + _NEXT]
-            ):
-                earlier, later = later, self._row(self._points[later * _COLUMNS + _NEXT])
-            span = self._points[later * _COLUMNS + _TIME] - self._points[earlier * _COLUMNS + _TIME]
-            share = (start + seconds - self._points[earlier * _COLUMNS + _TIME]) / (span + 1e-300)
+            while self._points[later + _TIME] < start + seconds and self._points[later + _NEXT]:
+                earlier, later = later, self._row(self._points[later + _NEXT])
+            span = self._points[later + _TIME] - self._points[earlier + _TIME]
+            share = (start + seconds - self._points[earlier + _TIME]) / (span + TINY)
             for axis in range(2):
-                came: float = self._points[earlier * _COLUMNS + _X + axis]
-                came += share * (self._points[later * _COLUMNS + _X + axis] - came)
+                came: float = self._points[earlier + _X + axis]
+                came += share * (self._points[later + _X + axis] - came)
                 straight = abreast[_X + axis] + seconds * abreast[_VX + axis]
                 votes[first + _DEVIATION + 2 * node + axis] = came - straight
         votes[first + _WEIGHT], votes[first + _WHEN] = weight, start
-        votes[first + _WHOSE] = self._points[row * _COLUMNS + _PATH]
+        votes[first + _WHOSE] = self._points[row + _PATH]
         votes[first + _DRIFT], votes[first + _DRIFT + 1] = abreast[_VX], abreast[_VY]
         self._voters = max(self._voters, place + 1)
 
@@ -270,8 +257,10 @@ class Routes(Storage):
             advice.vx += weight / total * (votes[voter * _VOTE + _DRIFT] - advice.vx)
             advice.vy += weight / total * (votes[voter * _VOTE + _DRIFT + 1] - advice.vy)
         advice.support = total / (total + 1)
-        near = 0.05 * self.horizon * hypot(self._asked[_VX], self._asked[_VY]) + 1e-300
-        for turn in range(5 if self._voters else 0):
+        if not self._voters:
+            return
+        near = 0.05 * self.horizon * hypot(self._asked[_VX], self._asked[_VY]) + TINY
+        for turn in range(5):
             x, y, pull = advice.deviations[last], advice.deviations[last + 1], 0.0
             fill(advice.scatter, 3, 0.0)
             for voter in range(self._voters):

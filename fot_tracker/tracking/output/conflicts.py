@@ -9,6 +9,7 @@ import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
 from fot_tracker.estimates import Conflict, States
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.parameters.sections import Conflicts
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.output.streams import Stream
@@ -115,7 +116,7 @@ def _errors() -> Floats:
 def _closest(separation: Floats) -> tuple[Floats, Floats]:
     """Where along each chain of points (n, K, 3), from 0 to 1, it is nearest zero, and how near."""
     start, leg = separation[:, :-1], np.diff(separation, axis=1)
-    along = np.clip(-(start * leg).sum(2) / ((leg * leg).sum(2) + 1e-300), 0, 1)
+    along = np.clip(-(start * leg).sum(2) / ((leg * leg).sum(2) + TINY), 0, 1)
     distance = np.linalg.norm(start + along[..., None] * leg, axis=2)
     each, best = np.arange(len(distance)), distance.argmin(1)
     return (best + along[each, best]) / leg.shape[1], distance[each, best]

@@ -7,7 +7,7 @@ parabola added to the fit. Eliminating the parabola leaves what the geometry sho
 
 from __future__ import annotations
 
-from fot_tracker.fitting.maths.linear_algebra import factorise, solve
+from fot_tracker.fitting.maths.linear_algebra import add_error, factorise, solve
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
@@ -85,10 +85,9 @@ class Batch(Storage):
 
     def widen(self, covariance: Doubles, column: int, variance: float) -> None:
         """Add to a position's covariance what an error of this variance does to it."""
-        for i in range(self.axes):
-            moved = variance * self.effect[i * self.columns + column]
-            for j in range(self.axes):
-                covariance[3 * i + j] += moved * self.effect[j * self.columns + column]
+        for axis in range(self.axes):
+            self._row[axis] = self.effect[axis * self.columns + column]
+        add_error(covariance, 3, self._row, self.axes, variance)
 
 
 def is_redundant(knots: list[Knot]) -> bool:

@@ -9,6 +9,8 @@ from math import exp, floor, inf, pi, pow
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
+from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.sensor_model.survival import Survival
 
@@ -38,16 +40,16 @@ class Coverage:
         """The longest step between the returns of one target, if targets give clusters of them."""
         self.deviation: float = 0.0
         """Of a typical fix, on one axis."""
-        self.speed: float = 0.0
+        self.speed: FadingMean = FadingMean(50.0, 0.0, 50.0)
         """Of a typical target."""
-        self.occlusion: float = 5.0
+        self.occlusion: FadingMean = FadingMean(10.0, 5.0, 1.15)
         """The scans for which a hidden target usually stays so."""
         self.survival: Survival = Survival()
         self._last: int | None = None
         self._first: int = 0
         self._clock: float = 0.0
-        self._gaps: int = 0
-        self._size: float = 1.0
+        self._gaps: FadingMean = FadingMean(_SCANS, 0.0, 0.0)
+        self._size: FadingMean = FadingMean(5.0, 1.0, 5.0)
         """The detections in a scan."""
         self._hits: float = 8.0
         self._chances: float = 10.0
@@ -78,14 +80,12 @@ class Coverage:
         if self.sweep:
             self.period = self.sweep
         elif gap:
-            self._gaps += 1
-            self.period += (min(gap, 5 * self.period or gap) - self.period) / min(
-                self._gaps, _SCANS
-            )
+            self._gaps.add(min(gap, 5 * self.period or gap), 1.0)
+            self.period = self._gaps.value
         passed = self.clock_at(stamp) - self._clock
         passed = passed if self.sweep else max(passed, 1.0)
         self._clock, self._last = self._clock + passed, stamp
-        self._size += (count - self._size) * min(passed, 1.0) / 5
+        self._size.add(count, min(passed, 1.0))
         kept = exp(-passed * max(self.clutter(), 1.0) / _MEMORY)
         self._scans, self._births, self._strayed = (
             kept * self._scans + passed,
@@ -104,7 +104,11 @@ class Coverage:
         if self._last is None or not self.period:
             return self._clock
         scans = max((stamp - self._last) / SECOND / self.period, 0.0)
-        return self._clock + min(scans, 1.0) + max(scans - 1, 0.0) * max(exp(1 - self._size), 0.1)
+        return (
+            self._clock
+            + min(scans, 1.0)
+            + max(scans - 1, 0.0) * max(exp(1 - self._size.value), 0.1)
+        )
 
     def misses(self, since: float, stamp: int) -> float:
         """The whole scans from a time on its clock until a stamp."""
@@ -144,12 +148,12 @@ class Coverage:
         )
         self._lately_seen += 1
         if misses:
-            length = 1 + misses / self.occlusion
-            hidden = self.hiding() / (self.occlusion * length * length)
+            length = 1 + misses / self.occlusion.value
+            hidden = self.hiding() / (self.occlusion.value * length * length)
             hidden /= hidden + pow(1 - self.detection(), misses)
             self._chances += (1 - hidden) * misses
             self._hidden += hidden
-            self.occlusion += hidden * (misses - self.occlusion) / min(self._hidden + 1, 10.0)
+            self.occlusion.add(misses, hidden)
 
     def note_further_return(self) -> None:
         self._further += 1
@@ -224,4 +228,4 @@ class Coverage:
         spanned = 2 * (self._clock - clocks[nearest].mean(axis=1))
         scans = np.where(spanned < _SUDDEN * remembered, spanned, remembered)
         area = pi * np.maximum(distances[:, -1], 2 * self.deviation) ** 2
-        return (_NEAREST - 1) / (area * np.maximum(scans, 1.0) + 1e-300)
+        return (_NEAREST - 1) / (area * np.maximum(scans, 1.0) + TINY)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from math import sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
@@ -63,7 +64,7 @@ class Series:
         """Of one divided difference, scaled so that noise gives its variance."""
         time: float
         other: float
-        one, two, norm, paired = 0.0, 0.0, 1e-300, len(self.second) == len(self.first)
+        one, two, norm, paired = 0.0, 0.0, TINY, len(self.second) == len(self.first)
         span: float = self.times[start + order] - self.times[start]
         for i in range(start, start + order + 1):
             weight, time = 1.0, self.times[i]

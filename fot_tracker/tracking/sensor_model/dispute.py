@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import inf, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import add_outer, fill
 from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.maths.storage import Doubles, Storage
@@ -50,7 +51,7 @@ class Offset:
                 jacobian[1] if axes > 1 else 0.0,
                 jacobian[2] if axes > 2 else 0.0,
             )
-            sensitivity = east * east + north * north + up * up + 1e-300
+            sensitivity = east * east + north * north + up * up + TINY
             reach = reading.residual(knot.state) / sensitivity
             x, y, z = x + reach * east, y + reach * north, z + reach * up
             variance += reading.noise.variance * reading.unit() / sensitivity
@@ -137,10 +138,10 @@ def _furthest(offsets: list[Offset]) -> tuple[float, list[Offset]]:
     other: Offset
     most, pair = 0.0, []
     for one in offsets:
-        for other in offsets if one.fixes else []:
-            noise = (
-                sqrt(min(one.scatter + other.scatter, one.variance + other.variance) / 2) + 1e-300
-            )
+        if not one.fixes:
+            continue
+        for other in offsets:
+            noise = sqrt(min(one.scatter + other.scatter, one.variance + other.variance) / 2) + TINY
             if one.middle.distance(other.middle) > most * noise:
                 most, pair = one.middle.distance(other.middle) / noise, [one, other]
     return most, pair

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, fabs, inf, log, pow, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import fill
 from fot_tracker.fitting.maths.storage import Doubles
@@ -92,10 +93,10 @@ class SensorNoise(Noise):
             kept * self._late + excess,
             kept * self._late_weight + weight,
         )
-        squared = self._late * self._late / (2 * self._late_weight + 1e-300)
+        squared = self._late * self._late / (2 * self._late_weight + TINY)
         significant = squared * squared / (squared * squared + 256)  # A half at four deviations.
         self.jitter = min(
-            significant * max(self._late, 0.0) / (self._late_weight + 1e-300), gap * gap / 3
+            significant * max(self._late, 0.0) / (self._late_weight + TINY), gap * gap / 3
         )
 
 
@@ -190,12 +191,12 @@ class TrackNoise(Noise):
             found = self._squares / self._weight
             # What consecutive residuals clearly share is misfit or slow error, and no noise.
             kept = _PAIRS / (_PAIRS + self.pairs)
-            alike = min(max(self.lagged / (fabs(self._squares) + 1e-300), -1.0), 1.0)
+            alike = min(max(self.lagged / (fabs(self._squares) + TINY), -1.0), 1.0)
             self._alike, self._alike_pairs = (
                 kept * self._alike + alike * self.pairs,
                 kept * self._alike_pairs + self.pairs,
             )
-            shared = max(self._alike, 0.0) * self._alike / (self._alike_pairs + 1e-300)
+            shared = max(self._alike, 0.0) * self._alike / (self._alike_pairs + TINY)
             clear = max(self.slow / (self.slow + self.variance), 1 - exp(-shared / 4))
             if self._changes_weight > 0.1:
                 found += clear * (self._changes / self._changes_weight - found)

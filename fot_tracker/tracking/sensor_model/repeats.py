@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, fabs, floor, isfinite, sqrt
 
+from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.reading import Reading
@@ -12,6 +13,8 @@ from fot_tracker.measurements import RANGE_RATE, Z
 
 _STALE = 0.005
 """The chance that a driver repeats a reading, until its record says otherwise."""
+_MEMORY = 200.0
+"""Repeats."""
 _DEAD_STOP = 0.1
 """The chance that a moving target is next found where it was."""
 _OFF_GRID = 0.02
@@ -23,8 +26,8 @@ class Repeats(Storage):
 
     def __init__(self) -> None:
         self._steps: Doubles = self.doubles(RANGE_RATE + 1)
-        self._stale: float = 0.0
-        self._honest: float = 0.0
+        self._stale: FadingMean = FadingMean(_MEMORY, _STALE, 1.0)
+        """The share of its repeats."""
         self.seen: bool = False
         """Whether it has ever repeated a detection."""
 
@@ -44,9 +47,7 @@ class Repeats(Storage):
 
     def note_outcome(self, stale: bool, repeats: int) -> None:
         """What a run of repeats has turned out to be."""
-        weight = min(repeats, 5)
-        self._stale = 0.99 * self._stale + (weight if stale else 0.0)
-        self._honest = 0.99 * self._honest + (0.0 if stale else weight)
+        self._stale.add(1.0 if stale else 0.0, min(repeats, 5))
 
     def is_stale(self, last: Detection, misfit: float) -> bool:
         """Whether noise and motion would hardly have given this detection again.
@@ -54,12 +55,13 @@ class Repeats(Storage):
         `misfit` is its chi-squared from where the target should be by now.
         """
         reading: Reading
-        by_rounding, runs = 1.0, self._honest + self._stale + 1
+        by_rounding, runs = 1.0, self._stale.weight
         for reading in last.readings:
             step = self._steps[reading.quantity] if reading.quantity <= RANGE_RATE else 0.0
             if step and reading.quantity != Z:  # The density of the difference of two noises, at 0.
                 by_rounding *= min(step / sqrt(12 * reading.noise.variance * reading.unit()), 1.0)
         # Pixels of a camera lie on no grid of the world, but its record shows that they repeat.
-        by_record = self._honest * self._honest / (runs * (runs + 20))
+        honest = (1 - self._stale.value) * (runs - 1)
+        by_record = honest * honest / (runs * (runs + 20))
         chance = max(by_rounding, by_record) * (exp(-misfit / 2) + _DEAD_STOP * last.inlier())
-        return chance < (self._stale + _STALE) / runs
+        return chance < self._stale.value

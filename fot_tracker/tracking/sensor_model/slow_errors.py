@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, log, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import dot, fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.knot import Knot
@@ -90,14 +91,16 @@ class SlowErrors(Storage):
         noise: TrackNoise = heard[index]
         columns, visible, series = batch.columns, 0.0, 0
         for own in range(2 * index, 2 * index + 2):
-            series += 1 if batch.whole[own] > 0 else 0
-            for column in range(columns if batch.whole[own] > 0 else 0):
+            if not batch.whole[own] > 0:
+                continue
+            series += 1
+            for column in range(columns):
                 other = heard[column // 2]
                 leak = batch.normal[own * columns + column] / batch.whole[own]
                 visible += leak * leak * other.size / noise.size
         visible /= max(series, 1)
         lagged, weight = self._evidence.get(noise, (0.0, 0.0))
-        firmness = min(visible, 1 / (visible + 1e-300))
+        firmness = min(visible, 1 / (visible + TINY))
         firmness /= max(noise.pairs, 1.0)  # The pairs of one batch are far from independent.
         self._evidence[noise] = (
             self._kept * lagged + firmness * noise.lagged,
@@ -110,7 +113,7 @@ class SlowErrors(Storage):
         noise: TrackNoise
         lagged: float
         weight: float
-        logs, weights, total, mean = [], [], 1e-300, 0.0
+        logs, weights, total, mean = [], [], TINY, 0.0
         for noise in heard:
             lagged, weight = self._evidence[noise]
             ratio = lagged / (noise.size * (weight + 0.01))

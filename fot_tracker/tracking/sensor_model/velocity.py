@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from math import atan2, exp, fabs, hypot, log, pi
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import add_outer, add_scaled, factorise, solve
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
@@ -60,7 +61,9 @@ class Comparison(Storage):
         detection: Detection
         first: Knot = knots[0]
         x, y, vx, vy, time, start, count = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        for knot in knots if first.state.axes > 1 else ():
+        if first.state.axes == 1:
+            return
+        for knot in knots:
             gap, time = knot.since(first.stamp) - time, knot.since(first.stamp)
             x, y = x + gap * vx / 2, y + gap * vy / 2
             for detection in knot.detections:
@@ -105,7 +108,7 @@ class Comparison(Storage):
 
     def likely_cause(self) -> str:
         true_x, true_y = self.vx + self.error_x, self.vy + self.error_y
-        ratio = (hypot(self.vx, self.vy) + 1e-300) / (hypot(true_x, true_y) + 1e-300)
+        ratio = (hypot(self.vx, self.vy) + TINY) / (hypot(true_x, true_y) + TINY)
         turn = atan2(true_x * self.vy - true_y * self.vx, true_x * self.vx + true_y * self.vy)
         if fabs(log(ratio)) < fabs(turn):
             return (
@@ -131,7 +134,7 @@ class Agreement:
         """`fading` is the least weight of the newest comparison."""
         self.comparisons += 1
         share: float = max(1 / min(self.comparisons, _MEMORY), fading)
-        variance = comparison.readings * comparison.squared_error() + 1e-300
+        variance = comparison.readings * comparison.squared_error() + TINY
         self.contradictions += share * (comparison.contradicts() - self.contradictions)
         self._log += share * (log(variance) - self._log)
 

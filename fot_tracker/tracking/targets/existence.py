@@ -5,6 +5,8 @@ from __future__ import annotations
 
 from math import pow
 
+from fot_tracker.fitting.maths.constants import TINY
+from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE, Survival
 
@@ -25,18 +27,19 @@ class Sight:
         """On the sensor's clock: when any sensor last saw the target."""
         self.seen: float = -1e9
         """When this one did."""
-        self.hits: float = 0.0
-        self.chances: float = 0.0
+        self.hits: FadingMean = FadingMean(_SCANS, 0.0, 0.0)
+        """The share of its recent scans that showed the target."""
 
     def detection(self) -> float:
         """The chance in a scan. A target that only other sensors see has left this one's view."""
-        usual = (self.hits + _USUAL * self.coverage.detection()) / (self.chances + _USUAL)
-        missed = pow(1 - usual, min(max(self.since - self.seen, 0.0), _SCANS)) if self.hits else 1.0
+        usual = self.hits.toward(self.coverage.detection(), _USUAL)
+        missed = pow(1 - usual, min(max(self.since - self.seen, 0.0), _SCANS))
+        missed = missed if self.hits.value else 1.0
         return usual * missed / (missed + _LEAVING)
 
     def share(self) -> float:
         """Of the recent scans, those that showed it."""
-        return (self.hits + self.coverage.detection()) / (self.chances + 1)
+        return self.hits.toward(self.coverage.detection(), 1.0)
 
     def scans_unseen(self, stamp: int) -> float:
         return self.coverage.misses(self.seen, stamp)
@@ -89,17 +92,13 @@ class Existence:
                     coverage.detected(unseen - 1 if unseen < 1e8 else 0.0)
                 scans, sight.seen = max(scans, 1.0), coverage.clock_at(stamp)
             counted = min(scans, 3.0)  # A long silence is an occlusion, and no poor view.
-            kept = pow(1 - 1 / _SCANS, counted)
-            sight.hits, sight.chances = (
-                kept * sight.hits + (1 if own else 0),
-                kept * sight.chances + counted,
-            )
+            sight.hits.add(1 / counted if own else 0.0, counted)
             sight.since = sight.seen if own else sight.since + scans
         if self._counted_dead_by is not None:
             self._count_death(self._counted_dead_by, -1.0)
         self.last_seen, self._counted_dead_by = stamp, None
         self.hits += 1
-        against = 1 / (odds + 1e-300)
+        against = 1 / (odds + TINY)
         if self._survival is not None:
             against += self._survival.odds_of_fading(self.hits)
             if self.hits == MATURE:
@@ -130,5 +129,5 @@ class Existence:
             scans = max(own.misses(sight.since, stamp) - (ago if own is coverage else 0.0), 0.0)
             if scans and detection > 0.2:
                 missed *= pow(1 - detection, scans)
-                hidden = min(hidden, own.hiding() / (1 + scans / own.occlusion))
+                hidden = min(hidden, own.hiding() / (1 + scans / own.occlusion.value))
         return min(missed + hidden, 1.0)

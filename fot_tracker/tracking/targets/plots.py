@@ -8,6 +8,7 @@ from math import atan2, hypot, isfinite, sqrt
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.storage import Doubles, numbers_of
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.observer import Observer
@@ -50,7 +51,7 @@ class Plot:
         """Its covariance, from its sensor's noise."""
         detection: Detection = self.detections[0]
         reading: Reading
-        xx, xy, yy, zz, jacobian = 0.0, 0.0, 0.0, 1e-300, observer.by_position
+        xx, xy, yy, zz, jacobian = 0.0, 0.0, 0.0, TINY, observer.by_position
         self._look(observer)
         for reading in detection.readings:
             if reading.quantity <= ELEVATION:

@@ -5,8 +5,9 @@ from __future__ import annotations
 
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.linear_algebra import dot
+from fot_tracker.fitting.maths.linear_algebra import add_error, dot
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
@@ -85,9 +86,6 @@ def _reach_to(knot: Knot, state: Gaussian) -> None:
     reading: Reading
     for reading in knot.readings:
         if reading.quantity <= ELEVATION:
-            sensitivity = dot(reading.jacobian, reading.jacobian, state.axes) + 1e-300
+            sensitivity = dot(reading.jacobian, reading.jacobian, state.axes) + TINY
             reach = reading.residual(knot.state) / sensitivity
-            for i in range(state.axes):
-                for j in range(state.axes):
-                    share = reach * reach * reading.jacobian[i] * reading.jacobian[j] / 2
-                    state.covariance[i * state.size + j] += share
+            add_error(state.covariance, state.size, reading.jacobian, state.axes, reach * reach / 2)

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import fabs, hypot, inf, log, pow, sqrt
 
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings, mean_gap
@@ -164,10 +165,12 @@ class TrackNoises:
             noise.learn(gap)
             noise.refresh()
         untaught = [noise for noise in accepted if noise.pooled.freedom < 2]
-        for noise, series in series_of(knots, 0.0).items() if rejected or untaught else ():
+        if not (rejected or untaught):
+            return
+        for noise, series in series_of(knots, 0.0).items():
             variance, freedom = series.estimate()
             young = noise.freedom < 20
-            chance = 0.0 if young else 3 * sqrt(2 / (freedom + 1e-300))  # Of a variance's estimate.
+            chance = 0.0 if young else 3 * sqrt(2 / (freedom + TINY))  # Of a variance's estimate.
             if variance > noise.own * (1 + chance) and (noise in rejected or noise in untaught):
                 # A few differences may be a run of outliers, so they raise it only by a step.
                 most = inf if noise in untaught else noise.own * pow(10.0, min(freedom, 30.0))

@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import isfinite, sqrt
 
 from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.knot import Knot, misfit
 from fot_tracker.fitting.start.cold_start import DECISIVE, Seed
 from fot_tracker.parameters.sections import Start
@@ -68,7 +69,7 @@ def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
     theirs = copies(knots, state.axes)
     seed = fitter.cold_start.find(theirs, None)
     seed.state_at(knot.stamp, state)
-    apart = state.distance(knot.state) / sqrt(state.variance(0) + 1e-300)
+    apart = state.distance(knot.state) / sqrt(state.variance(0) + TINY)
     if not apart > 1:
         return False
     for knot in theirs:
