@@ -29,6 +29,8 @@ class Fit:
         """The track's first stamp."""
         self.ended: int = LATEST
         """The stamp from which another fit took over."""
+        self.stride: int = 1
+        """The knots in one step of the streams, where those take turns."""
         self.top_speed: float = 0.0
         """The square of the highest speed that the target has lately kept up."""
         self.mode_prior: list[float] = []

@@ -10,6 +10,7 @@ from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.model.constraints import Limits, space_of
 from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.space import Space
 from fot_tracker.fitting.smoother.imm import Imm
@@ -29,15 +30,15 @@ class Fitter:
         given = parameters.fit
         self.space: Space = space_of(parameters.constraints, parameters.world.height, spatial)
         self.limits: Limits = Limits(parameters.constraints, self.space)
-        self.gate: float = given.gate if given.loss == "robust" else inf
+        self.loss: Loss = Loss(given.gate if given.loss == "robust" else inf)
         self.height_is_guessed: bool = spatial and not parameters.world.dimensions
         """Whether the data, and not the user, asked for a height."""
         self.observer: Observer = Observer(self.space)
-        self.cold_start: ColdStart = ColdStart(self.space, self.limits, self.gate)
+        self.cold_start: ColdStart = ColdStart(self.space, self.limits, self.loss)
         self.state: Gaussian = Gaussian(self.space.axes)
         self.spare: Gaussian = Gaussian(self.space.axes)
         """Both are scratch."""
-        self._imm: Imm = Imm(self.space, self.limits, self.gate)
+        self._imm: Imm = Imm(self.space, self.limits, self.loss)
         self._outlook: Outlook = Outlook(self._imm.modes, self.space.axes)
         self._workspace: Workspace = Workspace(self.space.axes)
         if basis is None and given.model != "auto":
@@ -46,7 +47,7 @@ class Fitter:
         """Whether its fits are splines, in which all earlier knots act on."""
         self._solver: Solver | None = None
         if basis is not None:
-            self._solver = Solver(LeastSquares(self.space, basis), self.limits, given)
+            self._solver = Solver(LeastSquares(self.space, basis), self.limits, self.loss, given)
 
     def new_fit(self, knots: list[Knot]) -> Fit:
         if self._solver is not None:

@@ -203,3 +203,14 @@ def test_a_sensor_may_use_the_name_that_an_unnamed_track_has():
     late = filtered[filtered.time > 35]
     assert names_on(late, lambda time: NORTH(time) + 500) == {"#1"}
     assert names_on(late, EAST) == {"#2"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_aircraft_that_meet_and_part_at_different_heights_keep_their_names(seed):
+    def echoes_at(height, side):
+        path = np.c_[5 * TIME, side * 2 * np.abs(TIME - 30), np.full(len(TIME), height)]
+        return fixes(TIME, path, 2.0, seed + height, target="", sensor="radar")
+
+    filtered = run(merged(echoes_at(100, 1), echoes_at(400, -1)))[1]
+    heights = [filtered.position[filtered.target == name, 2] for name in set(filtered.target)]
+    assert len(heights) == 2 and max(map(np.ptp, heights)) < 20

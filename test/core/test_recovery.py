@@ -79,7 +79,6 @@ def start_with_spikes(seed, spikes):
     return run(rows, {"world.dimensions": 2})[1], path
 
 
-@pytest.mark.xfail(reason="a known fault: one of these starts is sure of a wrong place")
 def test_early_spikes_of_one_close_anchor_leave_no_track_sure_of_the_mirror_image():
     starts = (start_with_spikes(seed, 2) for seed in range(100))
     misled = sum(((errors(*each) > 5) & (surprises(*each) > 36)).sum() > 20 for each in starts)

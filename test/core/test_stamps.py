@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import dropped, fixes, models, rmse, run, times, weave
+from scenes import dropped, fixes, models, rmse, run, surprises, times, weave
 
 from fot_tracker import Measurements, Tracker
 
@@ -26,13 +26,21 @@ def test_large_stamps_pass_through_exactly_and_change_nothing(model):
     [({"fit.model": "polynomial", "fit.loss": "squared", "fit.window": 1}, 1e-6), ({}, 0.01)],
 )
 def test_shuffled_and_repeated_data_gives_the_same_fit(model, tolerance):
-    arrival = TIME + np.random.default_rng(0).uniform(0, 0.6, len(TIME))
+    # The mode prior is learned from the first stamps on, so those come in order.
+    arrival = TIME + np.random.default_rng(0).uniform(0, 0.6, len(TIME)) * (TIME > 5)
     order = np.argsort(np.r_[arrival, arrival[::4] + 0.25], kind="stable")
     tracker, filtered, _, _ = run(Measurements.join([SEEN, SEEN[::4]])[order], model)
     assert (np.diff(filtered.stamp) > 0).all()
     assert dropped(tracker)["duplicate"] == 50
     ours, clean = (t.sample(["a"] * 8, SEEN.stamp[-8:]) for t in (tracker, run(SEEN, model)[0]))
     np.testing.assert_allclose(ours.position, clean.position, atol=tolerance)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_data_that_is_shuffled_from_the_start_is_fitted_as_well(seed):
+    order = np.argsort(TIME + np.random.default_rng(seed).uniform(0, 0.6, len(TIME)))
+    ours, clean = (run(rows)[0].at("a", TIME[-24:]) for rows in (SEEN[order], SEEN))
+    assert surprises(ours, lambda _: clean.position[:, :2]).max() < 0.25
 
 
 def test_data_older_than_the_window_is_counted():

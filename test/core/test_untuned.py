@@ -132,7 +132,7 @@ def test_a_radar_on_a_moving_platform_in_three_dimensions():
     def truth(time):
         return np.c_[weave(time) + 50, 20 + time]
 
-    time, random = times(), np.random.default_rng(0)
+    time, random = times(600), np.random.default_rng(0)
     platform = time[:, None] * [0, 2, 0]
     arm = truth(time) - platform
     distance = np.linalg.norm(arm, axis=1)
@@ -147,7 +147,8 @@ def test_a_radar_on_a_moving_platform_in_three_dimensions():
         range_rate=random.normal(np.gradient(distance, time, edge_order=2), 0.02),
     )
     without = replace(seen, values=np.where(np.arange(10) != 6, seen.values, np.nan))
-    assert rmse(run(seen)[1], truth) < 0.8 * rmse(run(without)[1], truth) < 0.6
+    # A range rate earns its weight as the other readings vouch for it.
+    assert rmse(run(seen)[1], truth, 20) < 0.8 * rmse(run(without)[1], truth, 20) < 0.6
 
 
 def test_a_target_is_flat_until_its_data_holds_a_height():

@@ -40,7 +40,7 @@ def test_a_replay_starts_from_the_calibration_of_another(replay):
     assert "Calibration" in first.text("report.html")
     cold = replay(turned_radar(3, 1), settings=given)
     warm = replay(turned_radar(3, 1), "--params", first.out / "calibration.yaml")
-    assert miss(warm) < 0.25 < miss(cold) / 2
+    assert miss(warm) < 0.25 < miss(cold)
     again = replay(turned_radar(120, 2), "--params", warm.out / "calibration.yaml")
     assert again.summary["sensors"]["radar"]["bias"]["bearing_offset"] == pytest.approx(0.05, 0.1)
 

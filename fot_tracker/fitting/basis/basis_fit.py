@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import inf, isfinite, log, nan, pi, pow
+from math import inf, log, nan, pi, pow
 
 from fot_tracker.fitting.fit import Fit, Waypoint
 from fot_tracker.fitting.maths.constants import TINY
@@ -12,8 +12,8 @@ from fot_tracker.fitting.maths.linear_algebra import assign, factorise, fill, so
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot, count_readings, count_until, usual_gap
-from fot_tracker.fitting.model.loss import discount, excess_noise
+from fot_tracker.fitting.model.knot import Knot, count_readings, count_until
+from fot_tracker.fitting.model.loss import Loss, excess_noise
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.fitting.solve.bases import Ellipse, Functions
@@ -34,11 +34,13 @@ _RATES = 24
 class Solver(Storage):
     """Fits the curves of all tracks in one space. It keeps nothing from fit to fit."""
 
-    def __init__(self, problem: LeastSquares, limits: Limits, given: sections.Fit) -> None:
+    def __init__(
+        self, problem: LeastSquares, limits: Limits, loss: Loss, given: sections.Fit
+    ) -> None:
         self.problem: LeastSquares = problem
         self.window: float = given.window
         self.most: int = given.max_stamps
-        self.gate: float = given.gate if given.loss == "robust" else inf
+        self.loss: Loss = loss
         self._fading: float = given.fading
         self._rate: float = given.angular_rate
         self._measured: int = 0
@@ -65,7 +67,7 @@ class Solver(Storage):
         problem.solve(_ITERATIONS)
         if problem.limits is not None and problem.curve.basis.size > 2 and not problem.linear:
             self._try_straight(guess)
-        if isfinite(self.gate):
+        if self.loss.robust:
             for _ in range(2):
                 self._judge()
                 self._weigh()
@@ -84,7 +86,7 @@ class Solver(Storage):
             for reading in knot.readings:
                 if r >= self._measured:
                     problem.weights[r] = unit / reading.declared
-                elif isfinite(self.gate):
+                elif self.loss.robust:
                     problem.weights[r] = (
                         kept * max(reading.inlier, _LEAST_WEIGHT) / reading.variance()
                     )
@@ -106,9 +108,8 @@ class Solver(Storage):
             knot.evidence = 0.0
             for reading in knot.readings:
                 normalised: float = normalised_squares[r]
-                reading.inlier = discount(normalised / excess, self.gate)
-                capped = min(normalised, self.gate * self.gate + log(1 + normalised))
-                knot.evidence -= (capped + log(reading.variance())) / 2
+                reading.inlier = reading.weight = self.loss.inlier(normalised / excess)
+                knot.evidence -= (self.loss.cost(normalised) + log(reading.variance())) / 2
                 r += 1
 
     def _start_from(self, guess: Curve, straight: bool) -> None:
@@ -202,7 +203,7 @@ class BasisFit(Fit):
     def update(self, first: int) -> None:
         knot: Knot
         for knot in self.knots[first:]:
-            if not knot.linearised and isfinite(self._solver.gate):
+            if not knot.linearised and self._solver.loss.robust:
                 self._screen(knot)
         self._fit(self._curve)
         for knot in self.knots[first:]:
@@ -216,7 +217,7 @@ class BasisFit(Fit):
         if self._solver.window:
             return self._solver.window
         gaps = 60 if isinstance(self._curve.basis, Ellipse) else 5 * self._curve.basis.size
-        return (gaps + 0.01) * usual_gap(self.knots)
+        return (gaps + 0.01) * _usual_gap(self.knots)
 
     def _fit(self, guess: Curve) -> None:
         waypoint: Waypoint
@@ -240,7 +241,7 @@ class BasisFit(Fit):
                 reading.residual(knot.state),
                 reading.variance() + reading.spread(knot.state),
             )
-            reading.inlier = discount(residual * residual / variance, self._solver.gate)
+            reading.inlier = self._solver.loss.inlier(residual * residual / variance)
         knot.linearised = False
 
     def _read(self, knot: Knot) -> None:
@@ -259,3 +260,16 @@ class BasisFit(Fit):
             detection.readings.append(reading)
         knot.add(detection)
         return knot
+
+
+def _usual_gap(knots: list[Knot]) -> float:
+    """The mean length of the gap that a random moment falls in, which bursts do not shorten."""
+    earlier: Knot = knots[0]
+    knot: Knot
+    total, squared = TINY, 0.0
+    for knot in knots:
+        gap = knot.since(earlier.stamp)
+        total += gap
+        squared += gap * gap
+        earlier = knot
+    return squared / total

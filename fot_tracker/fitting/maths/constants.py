@@ -2,3 +2,8 @@
 
 TINY = 1e-300
 """Added to a divisor or under a log that may be exactly 0. It changes no other number."""
+LEVELS = 3
+LEVEL_STEP = 10.0
+"""Noise is a mixture of Gaussians: one of its variance, one so much finer and one coarser."""
+NOISE_MEMORY = 500.0
+"""Degrees of freedom, which know a deviation to about 3%."""

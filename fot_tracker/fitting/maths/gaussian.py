@@ -70,18 +70,6 @@ class Gaussian(Storage):
         add_outer(self.covariance, self.mean, self.mean, -1.0, size)
         add_scaled(self.mean, leader.mean, 1.0, size)
 
-    def blend(self, other: Gaussian, share: float, kept: float, gap: Doubles) -> None:
-        """`merge` with one other. The two weights add up to 1, but either may be tiny."""
-        size = self.size
-        for i in range(size):
-            gap[i] = other.mean[i] - self.mean[i]
-            self.mean[i] = (
-                other.mean[i] - kept * gap[i] if kept < share else self.mean[i] + share * gap[i]
-            )
-        for i in range(size * size):
-            self.covariance[i] = kept * self.covariance[i] + share * other.covariance[i]
-        add_outer(self.covariance, gap, gap, share * kept, size)
-
     def to_lists(self) -> tuple[list[float], list[float]]:
         """The mean and the covariance, for code that is not compiled."""
         size = self.size

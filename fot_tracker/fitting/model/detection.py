@@ -52,7 +52,7 @@ class Detection(Storage):
     def worth(self) -> float:
         """How much it counts in the length of a window: little, if it is known to say little."""
         reading: Reading = self.readings[0]
-        return 1 / 32.0 if reading.quantity >= VX else 0.125 if reading.least else 1.0
+        return 1 / 32.0 if reading.quantity >= VX else 1.0
 
     def inlier(self) -> float:
         """Its readings' least. A wrong velocity does not spoil a right place."""

@@ -3,15 +3,12 @@
 
 from __future__ import annotations
 
-from math import inf, sqrt
-
-from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
-from fot_tracker.measurements import BEARING, ELEVATION, MOST_READINGS, VX
+from fot_tracker.measurements import BEARING, ELEVATION, MOST_READINGS, RANGE, VX
 from fot_tracker.stamps import SECOND
 
 
@@ -24,6 +21,8 @@ class Knot:
         self.readings: list[Reading] = []
         self.state: Gaussian = Gaussian(axes)
         self.linearised: bool = False
+        self.lone: bool = False
+        """Whether it holds only ranges or angles of one sensor, as the knot before it does."""
         self.evidence: float = 0.0
         """The log likelihood of its readings, given the earlier knots."""
         self.accumulated: bool = False
@@ -66,18 +65,6 @@ class Knot:
                 return True
         return False
 
-    def stay_near(self, position: Doubles) -> None:
-        """Draw the state back to where the linearisation at this position says anything."""
-        reading: Reading
-        mean, reach, moved = self.state.mean, inf, 0.0
-        for reading in self.readings:
-            reach = min(reach, reading.reach)
-        for axis in range(self.state.axes):
-            moved += (mean[axis] - position[axis]) * (mean[axis] - position[axis])
-        if moved > reach * reach:
-            for axis in range(self.state.axes):
-                mean[axis] = position[axis] + (mean[axis] - position[axis]) * reach / sqrt(moved)
-
     def since(self, stamp: int) -> float:
         """In seconds."""
         return (self.stamp - stamp) / SECOND
@@ -105,20 +92,32 @@ class Knot:
             total += reading.inlier - 0.55 if reading.quantity < VX else 0.0
         return total < 0
 
-    def is_curved(self) -> bool:
-        """Whether its uncertainty reaches to where a reading's linearisation fails."""
+    def is_overdetermined(self) -> bool:
+        """Whether its inliers alone would place the target, with one to spare."""
         reading: Reading
+        total = 0.0
         for reading in self.readings:
-            if reading.curvature > 0.01 * reading.variance():
-                return True
-        return False
+            total += reading.inlier if reading.quantity <= ELEVATION else 0.0
+        return total > self.state.axes + 0.5
+
+    def follow(self, earlier: Knot) -> None:
+        """Note whether it is `lone`."""
+        one: Detection = self.detections[0]
+        other: Detection = earlier.detections[0]
+        first: Reading = one.readings[0]
+        self.lone = (
+            len(self.detections) == len(earlier.detections) == 1
+            and one.sensor == other.sensor
+            and RANGE <= first.quantity <= ELEVATION
+            and not one.is_fix()
+        )
 
     def plain_evidence(self) -> float:
         """Without what hindsight added to it."""
         reading: Reading
         evidence = self.evidence
         for reading in self.readings:
-            evidence -= max(reading.hindsight, 0.0)
+            evidence -= 0.0 if reading.is_second() else max(reading.hindsight, 0.0)
         return evidence
 
     def copy(self, axes: int) -> Knot:
@@ -159,42 +158,15 @@ def total_evidence(knots: list[Knot]) -> float:
     return total
 
 
-def mean_gap(knots: list[Knot]) -> float:
-    """The mean time between stamps, without the longest, which may be an outage. 0 if unknown."""
-    earlier: Knot = knots[0]
-    knot: Knot
-    total, longest = 0.0, 0.0
-    for knot in knots:
-        total += knot.since(earlier.stamp)
-        longest = max(longest, knot.since(earlier.stamp))
-        earlier = knot
-    if len(knots) <= 4:
-        return total / max(len(knots) - 1, 1)
-    return max((total - longest) / (len(knots) - 2), longest / 1e4)
-
-
-def usual_gap(knots: list[Knot]) -> float:
-    """The mean length of the gap that a random moment falls in, which bursts do not shorten."""
-    earlier: Knot = knots[0]
-    knot: Knot
-    total, squared = TINY, 0.0
-    for knot in knots:
-        gap = knot.since(earlier.stamp)
-        total += gap
-        squared += gap * gap
-        earlier = knot
-    return squared / total
-
-
-def misfit(knots: list[Knot]) -> float:
-    """Chi-squared at the knots' states, in which an outlier counts only so much."""
+def misfit(knots: list[Knot], loss: Loss) -> float:
+    """The loss at the knots' states."""
     knot: Knot
     reading: Reading
     total = 0.0
     for knot in knots:
         for reading in knot.readings:
             residual = reading.residual(knot.state)
-            total += min(residual * residual / reading.variance(), 25.0)
+            total += loss.cost(residual * residual / reading.variance())
     return total
 
 

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import atan2, fabs, floor, inf, isfinite, pi, sqrt
+from math import atan2, fabs, floor, pi, pow, sqrt
 
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import assign, dot, quadratic
@@ -14,8 +14,10 @@ from fot_tracker.fitting.model.space import Space, Vector
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, VX, Y, Z
 
 _TINY = 1e-12
-_COMPATIBLE = 16.0
-"""A squared residual, in variances, that noise can explain."""
+_SHIFT = 0.05
+"""The share of the usual range that is added to all, so that 0 has a logarithm."""
+_OVERSHOOT = 1.7
+"""A short range pulls by at most so many distances, since the logarithm is steep near 0."""
 _NEGLIGIBLE = 0.1
 """An error of linearisation, in variances of its reading."""
 
@@ -33,7 +35,6 @@ class Observer(Storage):
         """The last two, in the space's coordinates."""
         self.distance: float = 0.0
         """From the sensor, as far as it bends the reading. 0 for a position."""
-        self._own: Doubles = self.doubles(6)
 
     def look_at(self, state: Doubles) -> None:
         self.space.lift(state, 0, self.position)
@@ -50,20 +51,22 @@ class Observer(Storage):
         return residual
 
     def linearise(self, detection: Detection, state: Gaussian) -> None:
-        """At the state, unless that is a poor place for it and the detection has its own."""
         reading: Reading
         self.look_at(state.mean)
         if detection.round:
             self._read_along_and_across(detection)
-        at_own = self._prefers_own_fix(detection, state)
-        point = self._own if at_own else state.mean
-        if at_own:
-            self._look_at_own(detection, state)
         for reading in detection.readings:
-            reading.expected = self.residual(reading) + dot(self.jacobian, point, 2 * state.axes)
+            residual = self.residual(reading)
+            reading.distance = self.distance
+            reading.gain = sqrt(self.by_position.dot(self.by_position))
+            if reading.quantity == RANGE and reading.noise.growth:
+                residual = max(residual, -_OVERSHOOT * reading.gain * self.distance)
+            reading.expected = residual + dot(self.jacobian, state.mean, 2 * state.axes)
             assign(reading.jacobian, self.jacobian, 2 * state.axes)
-            reading.curvature = 0.0 if at_own else self._curvature(reading, state)
-            reading.reach = self.distance / 2 if self.distance and not at_own else inf
+            reading.growth = reading.noise.growth_at(
+                reading.value if reading.quantity == RANGE else self.distance
+            )
+            reading.curvature = self._curvature(reading, state)
             reading.rate = reading.vector.dot(self.velocity) if reading.quantity <= Y else 0.0
 
     def is_outdated(self, detection: Detection, state: Gaussian) -> bool:
@@ -74,11 +77,10 @@ class Observer(Storage):
         if reading.quantity <= Z or reading.quantity >= VX:
             return False
         self.look_at(state.mean)
-        at_own = self._prefers_own_fix(detection, state)
         for reading in detection.readings:
             residual, variance = self.residual(reading), reading.variance()
-            error = 0.0 if at_own else residual - reading.residual(state)
-            spared = reading.curvature - (0.0 if at_own else self._curvature(reading, state))
+            error = residual - reading.residual(state)
+            spared = reading.curvature - self._curvature(reading, state)
             change = reading.inlier * error * error + fabs(spared) / 3
             if change > _NEGLIGIBLE * (variance + (1 - reading.inlier) * residual * residual):
                 return True
@@ -102,8 +104,10 @@ class Observer(Storage):
         level = sqrt(x * x + y * y) + _TINY
         self.distance = distance = sqrt(level * level + z * z)
         if reading.quantity == RANGE:
-            jacobian.put(x / distance, y / distance, z / distance)
-            return reading.value - distance
+            residual, gain = _range_residual(reading, distance)
+            gain /= distance
+            jacobian.put(gain * x, gain * y, gain * z)
+            return residual
         if reading.quantity == BEARING:
             self.distance = level
             jacobian.put(-y / (level * level), x / (level * level), 0.0)
@@ -131,29 +135,8 @@ class Observer(Storage):
         # Beyond half the distance the series means nothing, and would only stall the iteration.
         across = min(max(state.variance(0) - along / sensitivity, 0.0) / squared, 0.25)
         if reading.quantity == RANGE:
-            return across * across * squared / 2
+            return across * across * squared * sensitivity / 2
         return min(along, 0.25) * across
-
-    def _prefers_own_fix(self, detection: Detection, state: Gaussian) -> bool:
-        """Whether a range and a bearing lie, or may lie, beyond their noise from the state."""
-        reading: Reading = detection.readings[0]
-        if reading.quantity != RANGE or not detection.is_fix():
-            return False
-        for reading in detection.readings:
-            residual, noise = self.residual(reading), reading.variance() - reading.curvature
-            far = residual * residual > _COMPATIBLE * noise and reading.quantity < RANGE_RATE
-            if far or self._curvature(reading, state) > noise:
-                return True
-        return False
-
-    def _look_at_own(self, detection: Detection, state: Gaussian) -> None:
-        height, place = self.position.z, self.position
-        detection.locate(height, place)
-        place.z = place.z if isfinite(place.z) else height
-        assign(self._own, state.mean, 2 * state.axes)
-        for axis in range(state.axes):
-            self._own[axis] = self.space.coordinate(axis, place)
-        self.look_at(self._own)
 
     def _read_along_and_across(self, detection: Detection) -> None:
         """A stamp's jitter shows only along the track, and nothing then depends on the axes."""
@@ -164,6 +147,19 @@ class Observer(Storage):
         if speed > 0:
             along.vector = Vector(x / speed, y / speed, 0.0)
             across.vector = Vector(-y / speed, x / speed, 0.0)
+
+
+def _range_residual(reading: Reading, distance: float) -> tuple[float, float]:
+    """The residual, and its derivative by minus the distance. Where noise grows with range they
+    are taken in the power of the range that has even noise (Box and Cox), up to its logarithm."""
+    noise = reading.noise
+    if not noise.growth:
+        return reading.value - distance, 1.0
+    shift, power = _SHIFT * noise.distance, max(1 - noise.growth, 1e-6)
+    measured = max(reading.value, 0.0) + shift
+    ratio = (distance + shift) / measured
+    grown = pow(ratio, power)
+    return measured * (1 - grown) / power, grown / ratio
 
 
 def wrap(angle: float) -> float:

@@ -3,32 +3,56 @@
 
 from __future__ import annotations
 
-from math import inf
+from math import pow
 
+from fot_tracker.fitting.maths.constants import LEVELS
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import dot, quadratic
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.measurements import VY, Y
 
-_SLOW_WEIGHT = 1.5
-"""A lasting error counts for more than its variance, since readings cannot average it away."""
+_NEAREST = 0.05
+"""Noise grows with distance only from this share of the usual distance."""
 
 
 class Noise(Storage):
-    """The errors of one quantity, as factors on the variance that each reading declares."""
+    """The errors of one stream: one quantity from one sensor. Variances are factors on each
+    reading's `unit`."""
 
     def __init__(self, variance: float) -> None:
         self.variance: float = variance
         """Of the error that is new in each reading."""
-        self.slow: float = 0.0
-        """The variance of the error that lasts from one reading to the next."""
-        self.discrepancy: float = 0.0
-        """The variance by which unnamed bearings or ranges miss other sensors' fixes."""
-        self.jitter: float = 0.0
-        """The variance of a stamp, in s²."""
+        self.shares: Doubles = self.doubles(LEVELS)
+        """Of its readings at each of the `LEVELS`, from fine to coarse."""
         self.outlier_odds: float = 0.0
         """The log of how much more often than usual a reading is an outlier."""
+        self.growth: float = 0.0
+        self.distance: float = 0.0
+        """The deviation goes with this power of the distance, and is `variance`'s at this one."""
+        self.jitter: float = 0.0
+        """The variance of a stamp, in s²."""
+        self.slow: float = 0.0
+        """The variance of the error that usually lasts from one reading to the next."""
+        self.excess: float = 0.0
+        """What is added to that while the other streams contradict this one."""
+        self.repeats: float = 1.0
+        """How many readings share such an error within the time that a fit averages over."""
+        self.period: float = 0.0
+        """The usual seconds between its stamps; 0 while unknown."""
+        self.shares[1] = 1.0
+
+    def growth_at(self, distance: float) -> float:
+        """The factor on the variance."""
+        if not self.growth:
+            return 1.0
+        return pow(
+            (max(distance, 0.0) / self.distance + _NEAREST) / (1 + _NEAREST), 2 * self.growth
+        )
+
+    def weighed(self) -> float:
+        """The variance that a fit weighs a reading by."""
+        return self.variance + self.repeats * (self.slow + self.excess)
 
 
 class Reading(Storage):
@@ -48,8 +72,6 @@ class Reading(Storage):
         """The variance that the user or the message gives; 0 if none."""
         self.misassignment: float = 0.0
         """What its perhaps being another target's adds to the log odds of an outlier, at least."""
-        self.least: float = 0.0
-        """It is weighed as if its variance were at least this."""
         self.noise: Noise = _UNKNOWN
 
         self.jacobian: Doubles = self.doubles(6)
@@ -57,10 +79,15 @@ class Reading(Storage):
         """Linearised, the reading says that jacobian · (position, velocity) is this."""
         self.curvature: float = 0.0
         """The variance of what the linearisation leaves out."""
-        self.reach: float = inf
-        """How far from where it was linearised that is of any use."""
         self.rate: float = 0.0
         """How fast a position changes, which turns a stamp's jitter into noise."""
+        self.distance: float = 0.0
+        self.growth: float = 1.0
+        """From the sensor, and the factor that this puts on its variance."""
+        self.gain: float = 1.0
+        """The length of its Jacobian in the world, which for a range is 1 unless noise grows."""
+        self.weight: float = 1.0
+        """The share of 1 / `variance` that the fit gave it."""
         self.inlier: float = 1.0
         """The probability that it is no outlier."""
         self.plausible: float = 1.0
@@ -74,21 +101,26 @@ class Reading(Storage):
 
     def unit(self) -> float:
         """The variance that its `Noise` is a factor on."""
-        return self.declared if self.declared else 1.0
+        return self.growth * self.declared if self.declared else self.growth
 
     def variance(self) -> float:
-        """What a fit weighs it by."""
-        noise = self.noise
-        own: float = max((noise.variance + _SLOW_WEIGHT * noise.slow) * self.unit(), self.least)
-        return own + noise.jitter * self.rate * self.rate + self.curvature
+        """What a fit weighs it by, if its noise is Gaussian."""
+        jitter = self.noise.jitter * self.rate * self.rate
+        return self.noise.weighed() * self.unit() + jitter + self.curvature
+
+    def white_variance(self) -> float:
+        """The same without its stream's offset, for the fits that estimate offsets."""
+        jitter = self.noise.jitter * self.rate * self.rate
+        return self.noise.variance * self.unit() + jitter + self.curvature
 
     def outlier_log_odds(self) -> float:
         """The log of how much likelier than usual it is an outlier."""
-        return (
-            max(self.noise.outlier_odds, self.misassignment)
-            if self.misassignment
-            else self.noise.outlier_odds
-        )
+        usual = self.noise.outlier_odds
+        return (max(usual, self.misassignment) if self.misassignment else usual) + self.hindsight
+
+    def sensitivity(self, axes: int) -> float:
+        """The squared length of its Jacobian by the position."""
+        return dot(self.jacobian, self.jacobian, axes)
 
     def residual(self, state: Gaussian) -> float:
         """The residual, as linearised."""
@@ -101,7 +133,7 @@ class Reading(Storage):
     def copy(self) -> Reading:
         twin = Reading(self.quantity, self.value, self.point, self.vector)
         twin.delay, twin.declared, twin.noise = self.delay, self.declared, self.noise
-        twin.least, twin.misassignment = self.least, self.misassignment
+        twin.growth, twin.misassignment = self.growth, self.misassignment
         return twin
 
 

@@ -10,6 +10,7 @@ from fot_tracker.fitting.maths.linear_algebra import assign, fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Space
@@ -33,7 +34,7 @@ _ANY_SWITCH = 0.01
 """The weights of a switch to rest and of any switch, beside 1 for that to a like mode."""
 _PRESUMED = 20.0
 """The gaps of experience that the expected switches are worth."""
-_MOST_PRIOR = 5.0
+_MOST_PRIOR = 20.0
 """The learned prior makes a mode at most so much likelier or rarer, so none is ruled out."""
 _PRIOR_MEMORY = 500.0
 """Gaps for which the learned prior is remembered."""
@@ -61,15 +62,14 @@ class Bank(Storage):
 class Imm(Storage):
     """Steps the banks of all tracks in one space. It keeps nothing from step to step."""
 
-    def __init__(self, space: Space, limits: Limits, gate: float) -> None:
+    def __init__(self, space: Space, limits: Limits, loss: Loss) -> None:
         self.modes: list[Mode] = mode_set()
         self.observer: Observer = Observer(space)
         self.limits: Limits = limits
-        self.gate: float = gate
         axes, count = space.axes, len(self.modes)
         self._axes: int = axes
         self._count: int = count
-        self._update: Update = Update(axes)
+        self._update: Update = Update(Observer(space), loss)
         self._transition: Transition = Transition()
         self._mixed: list[Gaussian] = [Gaussian(axes) for _ in range(count)]
         self._predicted: list[Gaussian] = [Gaussian(axes) for _ in range(count)]
@@ -80,8 +80,8 @@ class Imm(Storage):
         """For each mode, the chance that it came from each."""
         self._mixer: Mixer = Mixer(axes, count)
         self._inlier: Doubles = self.doubles(count * MOST_READINGS)
+        self._weight: Doubles = self.doubles(count * MOST_READINGS)
         self._gap: Doubles = self.doubles(3 * axes)
-        self._reference: Doubles = self.doubles(axes)
         self._rates: Doubles = self.doubles(count * count)
         self._usual: Doubles = self.doubles(count)
         """Before any data: the switches in a gap from each mode to each, and the time in each."""
@@ -104,14 +104,14 @@ class Imm(Storage):
                 self._transition.rest()
                 self._transition.apply(state)
             mode.set_in(state, scale, 1.0)
-        self._correct(knot, bank)
+        self._correct(knot, scale, bank)
         fill(bank.occupancy, self._count, 0.0)
 
     def step(self, before: Bank, seconds: float, knot: Knot, scale: Scale, bank: Bank) -> None:
         """From the bank at the last knot to that at this one."""
         self._mix(before, seconds / scale.gap)
         self._predict(seconds, scale)
-        self._correct(knot, bank)
+        self._correct(knot, scale, bank)
         self._count_time(before, seconds / scale.gap, bank)
 
     def link(self, bank: Bank, link: Link) -> None:
@@ -213,18 +213,19 @@ class Imm(Storage):
             transition.move_rows(state.covariance, self._axes)
             mode.disturb(state, scale, seconds)
 
-    def _correct(self, knot: Knot, bank: Bank) -> None:
+    def _correct(self, knot: Knot, scale: Scale, bank: Bank) -> None:
         """A new knot is linearised at the prediction, and then at the result until that stays."""
+        self._update.top_speed = scale.top_speed
         if knot.linearised:
             self._weigh_modes(knot, bank)
             return
         knot.state.merge(self._predicted, self._chances, self._gap)
-        for iteration in range(_ITERATIONS):
-            if iteration:
-                knot.stay_near(self._reference)
-            assign(self._reference, knot.state.mean, self._axes)
+        for _ in range(_ITERATIONS):
             knot.linearise(self.observer)
             self._weigh_modes(knot, bank)
+            if knot.lone:  # Each mode has linearised it for itself.
+                knot.linearise(self.observer)
+                break
             if not knot.is_outdated(self.observer):
                 break
 
@@ -232,13 +233,17 @@ class Imm(Storage):
         state: Gaussian
         reading: Reading
         weights, readings = bank.weights, len(knot.readings)
-        knot.evidence = self._update.prepare(knot.readings, self.gate)
+        likeliest = 0
+        for m in range(self._count):
+            likeliest = m if self._chances[m] > self._chances[likeliest] else likeliest
+        knot.evidence = self._update.prepare(knot, self._predicted[likeliest])
         best, total = -inf, 0.0
         for m in range(self._count):
             state = bank.states[m]
             weights[m] = self._update.apply(self._predicted[m], state)
             for r in range(readings):
                 self._inlier[m * readings + r] = self._update.inlier[r]
+                self._weight[m * readings + r] = self._update.weight[r]
             if self.limits.active:
                 self.limits.hold(state)
             best = max(best, weights[m])
@@ -251,13 +256,14 @@ class Imm(Storage):
         knot.state.merge(bank.states, weights, self._gap)
         for r in range(readings):
             reading = knot.readings[r]
-            reading.inlier = reading.plausible = 0.0
+            reading.inlier = reading.plausible = reading.weight = 0.0
             for m in range(self._count):
                 reading.inlier += weights[m] * self._inlier[m * readings + r]
+                reading.weight += weights[m] * self._weight[m * readings + r]
                 reading.plausible += self._chances[m] * self._inlier[m * readings + r]
 
     def _count_time(self, before: Bank, gaps: float, bank: Bank) -> None:
+        share = min(gaps, 1.0)
         for m in range(self._count):
-            bank.occupancy[m] = (1 - 1 / _PRIOR_MEMORY) * before.occupancy[m] + bank.weights[
-                m
-            ] * min(gaps, 1.0)
+            kept = (1 - share / _PRIOR_MEMORY) * before.occupancy[m]
+            bank.occupancy[m] = kept + share * bank.weights[m]

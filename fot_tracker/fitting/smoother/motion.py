@@ -32,12 +32,8 @@ class Scale:
         """The usual time between its stamps."""
         self.agility: float = agility
         """The square of the most that its velocity can change from one stamp to the next."""
-        self.reach: float = 1.0
-        """The share of the agility that it can keep up through a silence."""
-
-    def most(self, gaps: float) -> float:
-        """The share of the agility that bounds a change of velocity over so many gaps."""
-        return min(self.reach + 1 / (gaps + 1e-9), 1.0)
+        self.top_speed: float = 0.0
+        """As the fit's."""
 
     def add_white_acceleration(self, state: Gaussian, seconds: float, variance: float) -> None:
         """Add the white acceleration that changes the velocity so much in these seconds."""
@@ -65,8 +61,7 @@ class Mode:
     def disturb(self, state: Gaussian, scale: Scale, seconds: float) -> None:
         """Add the process noise of these seconds."""
         gaps = seconds / scale.gap
-        most = scale.most(gaps)
-        density = min(self.density * gaps, most) * scale.agility
+        density = min(self.density * gaps, 1.0) * scale.agility
         if self.moves:
             scale.add_white_acceleration(state, seconds, density)
         else:
@@ -74,10 +69,7 @@ class Mode:
         if self.singer_variance:
             faded = gaps / self.fade
             kick = 2 * faded * self.singer_variance / (1 + 2 * faded)
-            reach = (
-                min(gaps * sqrt(1 + 2 * faded) / (1 + 0.6 * faded), sqrt(3 * most / kick))
-                * scale.gap
-            )
+            reach = min(gaps * sqrt(1 + 2 * faded) / (1 + 0.6 * faded), sqrt(3 / kick)) * scale.gap
             kick *= scale.agility / (scale.gap * scale.gap)
             _add(state, 0, 0, kick * reach * reach * seconds * seconds / 20)
             _add(state, 0, 1, kick * reach * reach * seconds / 8)
@@ -86,11 +78,11 @@ class Mode:
             _add(state, 1, 2, kick * reach / 2)
             _add(state, 2, 2, kick)
 
-    def change_of_velocity(self, gaps: float, most: float) -> float:
+    def change_of_velocity(self, gaps: float) -> float:
         """Its variance after so many gaps, as a share of the agility."""
         return min(
             self.density * gaps + self.singer_variance * gaps * gaps / (1 + gaps / (2 * self.fade)),
-            most,
+            1.0,
         )
 
     def set_in(self, state: Gaussian, scale: Scale, share: float) -> None:

@@ -39,7 +39,7 @@ class Outlook(Storage):
         self.stamp = knot.stamp
         self.start.assign(knot.state)
         own = self._scale
-        own.gap, own.agility, own.reach = scale.gap, scale.agility, scale.reach
+        own.gap, own.agility = scale.gap, scale.agility
         held, turning, fading, occupancy = TINY, 0.0, TINY, 0.0
         for m in range(bank.count):
             mode = self._modes[m]
@@ -96,15 +96,15 @@ class Outlook(Storage):
         gaps = seconds / scale.gap
         for m in range(len(self._modes)):
             mode = self._modes[m]
-            change = mode.change_of_velocity(gaps, scale.most(gaps))
+            change = mode.change_of_velocity(gaps)
             variances[m] = change * scale.agility * seconds * seconds / 3
         return len(self._modes)
 
     def _change_of_velocity(self, gaps: float) -> float:
         """Its variance. The deviations are averaged, or the rarest manoeuvre would set it."""
         mode: Mode
-        total, most = 0.0, self._scale.most(gaps)
+        total = 0.0
         for m in range(len(self._modes)):
             mode = self._modes[m]
-            total += self._weights[m] * sqrt(mode.change_of_velocity(gaps, most))
+            total += self._weights[m] * sqrt(mode.change_of_velocity(gaps))
         return total * total

@@ -12,17 +12,11 @@ from math import exp, log, pow
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.linear_algebra import dot
+from fot_tracker.fitting.maths.linear_algebra import add_outer, add_scaled
 from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.maths.storage import Doubles
-from fot_tracker.fitting.model.knot import (
-    Knot,
-    count_newest,
-    count_until,
-    has_one_observer,
-    mean_gap,
-)
-from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.knot import Knot, count_newest, count_until, has_one_observer
+from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.fitting.smoother.imm import Bank, Imm
 from fot_tracker.fitting.smoother.motion import Scale
 from fot_tracker.fitting.smoother.prediction import Outlook
@@ -35,21 +29,27 @@ from fot_tracker.stamps import SECOND
 _CHECKPOINT = 8
 """Knots from one kept bank to the next."""
 _RECENT = 32
-"""Knots that set the scale."""
+"""Steps that set the scale."""
 _WIDENING = 10.0
 """Of the seed's covariance, beyond that of one knot, so that its data are not counted twice."""
-_STRIDES = 2.0
+_BASELINE_GAPS = 2.0
 """A lone observer's seed is taken to span so many gaps."""
 _POOLED_GAPS = 60.0
 _POOLED_SHARE = 0.1
 """How much a new track inherits of the others' mode prior, and how much of that one track sets."""
-_HIDDEN_MOVING = 10.0
-_HIDDEN_RESTING = 50.0
-"""The least agility, in variances of the noise. More while no speed is known to go by."""
+_RESTING = 2.0
+_RESTING_FIXED = 29.0
+"""A target that seems at rest has shown no speed to go by. So many variances of the noise add to
+its agility; more where fixes would soon undo a false start."""
+_MOVING = 100.0
+"""It seems at rest while its squared step is less than the noise's variance over this."""
+_SURE_FIXED = 2.0
+_SURE = 8.0
+"""Variances that a squared speed must exceed to count, with fixes and without."""
+_CROSSING = 16.0
+"""Noise hides no speed at which the target would reach its sensors within so many gaps."""
 _SPEED_KEPT = 0.98
 """The share of its squared top speed that a track remembers from one adaptation to the next."""
-_REACH = 10.0
-"""The most by which a silence changes the velocity, squared, in top speeds."""
 
 
 class Spline(Fit):
@@ -70,7 +70,7 @@ class Spline(Fit):
         self._links: list[Link] = []
         """From each knot to the next."""
         self._resting: float = 0.0
-        self._stride: float = 1.0
+        self._baseline: float = 1.0
         self._fitted: int = 0
         self._smoothed: int = 0
         """From this index on, the knots' states are current."""
@@ -81,7 +81,9 @@ class Spline(Fit):
         start = Gaussian(knot.state.axes)
         start.assign(knot.state)
         self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + TINY))
-        self._stride = max(len(self.knots) / _STRIDES, 1.0)
+        self._baseline = max(len(self.knots) / _BASELINE_GAPS, 1.0)
+        sampling = Sampling(self.knots)
+        self.stride = sampling.stride
         self._measure(1.0)
         size, axes = start.size, start.axes
         for i in range(size):
@@ -92,6 +94,8 @@ class Spline(Fit):
         if seed.known < 2:
             for i in range(axes, 2 * axes):
                 start.covariance[i * size + i] += self.scale.agility
+            if not (sampling.fixes or has_one_observer(self.knots)):
+                _shrink_velocity(start, self.scale.agility, self._workspace.one.mean)
         self._start, self._fitted = start, 0
         self.update(0)
 
@@ -106,6 +110,8 @@ class Spline(Fit):
             self._before, self._bank = self._bank, self._before
             if index:
                 earlier = self.knots[index - 1]
+                if self._baseline == 1:  # An observer that was always alone needs Gauss-Newton.
+                    knot.follow(earlier)
                 imm.step(self._before, knot.since(earlier.stamp), knot, self.scale, self._bank)
                 if len(self._links) < index:
                     self._links.append(Link(self._workspace))
@@ -169,12 +175,12 @@ class Spline(Fit):
 
     def rescale(self) -> float:
         before = self.scale.agility * self.scale.gap * self.scale.gap
-        self.smooth(len(self.knots) - count_newest(self.knots, _RECENT))
+        self.smooth(len(self.knots) - len(self._recent()))
         self._measure(0.5)
         return log(self.scale.agility * self.scale.gap * self.scale.gap / before)
 
     def needs(self) -> float:
-        return _STRIDES * self.scale.gap if self._stride > 1 else 0.0
+        return _BASELINE_GAPS * self.scale.gap if self._baseline > 1 else 0.0
 
     def pool_mode_prior(self, pooled: list[float]) -> None:
         bank, occupancy = self._bank, 1e-9
@@ -223,47 +229,35 @@ class Spline(Fit):
         bank: Bank = self._checkpoints[number]
         bank.assign(self._bank)
 
+    def _recent(self) -> list[Knot]:
+        return self.knots[-count_newest(self.knots, _RECENT * self.stride) :]
+
     def _measure(self, share: float) -> None:
         """Move the scale this share of the way to what the recent knots show.
 
         A target is agile enough to reverse its top speed, and to move by more than its noise.
         """
         knot: Knot
-        reading: Reading
-        recent, scale = self.knots[-count_newest(self.knots, _RECENT) :], self.scale
-        speeds, firm, weak = [], [], []
+        recent, scale, speeds = self._recent(), self.scale, []
+        sampling = Sampling(recent)
         for knot in recent:
-            speeds.append(knot.state.squared(1) - 2 * knot.state.variance(1))
-            own, lent = 0.0, 0.0
-            for reading in knot.readings:
-                sensitivity = (
-                    dot(reading.jacobian, reading.jacobian, knot.state.axes) / knot.state.axes
-                )
-                if reading.least:
-                    lent += sensitivity / reading.variance()
-                else:
-                    own += sensitivity / (reading.noise.variance * reading.unit())
-            if own:
-                firm.append(own)
-            if lent:
-                weak.append(lent)
-        precisions = firm or weak
+            speeds.append(_sure_speed(knot.state, _SURE_FIXED if sampling.fixes else _SURE))
         self.top_speed = max(median(speeds), _SPEED_KEPT * self.top_speed)
-        if not precisions:  # Velocities alone do not say how far a target can hide in noise.
+        if not sampling.step:  # Velocities alone do not say how far a target can hide in noise.
             return
-        # Stamps of a far poorer sensor do not count.
-        least: float = sorted(precisions)[len(precisions) * 15 // 16] / 100
-        precisions = [each for each in precisions if each >= least]
+        self.stride = sampling.stride
         # A lone observer needs many stamps for one position, and can follow nothing faster.
-        self._stride = self._stride if has_one_observer(recent) else 1.0
-        gap = (mean_gap(recent) or 1.0) * self._stride * len(recent) / len(precisions)
-        information = -median([-own for own in precisions]) * self._stride
-        hidden = (_HIDDEN_MOVING if self.top_speed else _HIDDEN_RESTING) / (information * gap * gap)
+        self._baseline = self._baseline if has_one_observer(recent) else 1.0
+        scale.top_speed = self.top_speed
+        gap, precision = sampling.step * self._baseline, sampling.precision * self._baseline
+        hidden = 1 / (precision * gap * gap)
+        resting = hidden / (hidden + _MOVING * self.top_speed)
+        hidden *= 1 + resting * (_RESTING_FIXED if sampling.fixes else _RESTING)
+        if not sampling.fixes and self._baseline == 1:
+            hidden = min(hidden, pow(sampling.distance / (_CROSSING * gap), 2.0))
         agility = 4 * self.top_speed + hidden
         scale.gap *= pow(gap / scale.gap, share)
         scale.agility *= pow(agility / scale.agility, share)
-        # A target that has never moved may yet turn out to be fast.
-        scale.reach = _REACH * self.top_speed / scale.agility if self.top_speed else 1.0
 
     def _pass_waypoints(self, newest: Knot, seconds: float, state: Gaussian) -> None:
         paths = []
@@ -275,3 +269,24 @@ class Spline(Fit):
                 paths.append((ahead, then, waypoint))
         if paths:
             pass_waypoints(self._imm.observer.space, paths, seconds, state)
+
+
+def _sure_speed(state: Gaussian, sure: float) -> float:
+    """Its square, less so many variances. An unknown height does not hide a level speed."""
+    level, vertical = 0.0, 0.0
+    for axis in range(state.axes):
+        i = state.axes + axis
+        squared = state.mean[i] * state.mean[i] - sure * state.covariance[i * state.size + i]
+        level, vertical = (level + squared, vertical) if axis < 2 else (level, squared)
+    return max(level, 0.0) + max(vertical, 0.0)
+
+
+def _shrink_velocity(state: Gaussian, variance: float, gain: Doubles) -> None:
+    """By a prior of this variance about 0. A line through few, noisy ranges may have any speed."""
+    size = state.size
+    for i in range(state.axes, 2 * state.axes):
+        for j in range(size):
+            gain[j] = state.covariance[i * size + j]
+        total = gain[i] + variance
+        add_scaled(state.mean, gain, -state.mean[i] / total, size)
+        add_outer(state.covariance, gain, gain, -1 / total, size)

@@ -32,12 +32,12 @@ class CovarianceScale(Storage):
         below: int = int(floor(place))
         return self._logs[below] + (place - below) * (self._logs[below + 1] - self._logs[below])
 
-    def learn(self, seconds: float, outside: bool, weight: float) -> None:
+    def learn(self, seconds: float, outside: bool) -> None:
         """A step of stochastic approximation towards the quantile."""
         place = _octave(seconds)
         below: int = int(floor(place))
         for octave in range(below, below + 2):
-            share = weight * (place - below if octave > below else 1 + below - place)
+            share = place - below if octave > below else 1 + below - place
             self._counts[octave] = min(self._counts[octave] + share, _MEMORY)
             step = share * (0.95 if outside else -0.05) * _PRESUMED
             step /= self._counts[octave] + _PRESUMED
@@ -54,22 +54,15 @@ class Steering(Storage):
         """What is added to x and y at each node."""
         self.fork: Doubles = self.doubles(3)
         """xx, xy and yy of the scatter of the routes at the last node."""
-        self.routed: float = 0.0
-        """How far it rests on routes, from 0 to 1."""
-        self.plain: CovarianceScale | None = None
-        self.on_routes: CovarianceScale | None = None
+        self.spread: CovarianceScale | None = None
 
     def assign(self, other: Steering) -> None:
-        self.bend, self.horizon, self.routed = other.bend, other.horizon, other.routed
-        self.plain, self.on_routes = other.plain, other.on_routes
+        self.bend, self.horizon, self.spread = other.bend, other.horizon, other.spread
         assign(self.detour, other.detour, 2 * NODES)
         assign(self.fork, other.fork, 3)
 
     def covariance_scale(self, seconds: float) -> float:
-        if self.plain is None or self.on_routes is None:
-            return 1.0
-        plain = self.plain.log_at(seconds)
-        return exp(plain + self.routed * (self.on_routes.log_at(seconds) - plain))
+        return 1.0 if self.spread is None else exp(self.spread.log_at(seconds))
 
     def divert(self, state: Gaussian, seconds: float) -> None:
         """Add the cubic that sets off smoothly, passes the nodes, and then goes straight."""

@@ -12,7 +12,7 @@ from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, has_one_observer
-from fot_tracker.fitting.model.loss import discount, excess_noise
+from fot_tracker.fitting.model.loss import Loss, excess_noise
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Space, Vector
 from fot_tracker.fitting.solve.bases import Polynomial
@@ -63,10 +63,10 @@ class Seed:
 
 
 class ColdStart(Storage):
-    def __init__(self, space: Space, limits: Limits, gate: float) -> None:
+    def __init__(self, space: Space, limits: Limits, loss: Loss) -> None:
         self._space: Space = space
         self._limits: Limits = limits
-        self._gate: float = gate
+        self._loss: Loss = loss
         self._problem: LeastSquares = LeastSquares(space, Polynomial(2))
         self._state: Gaussian = Gaussian(space.axes)
         self._other: Gaussian = Gaussian(space.axes)
@@ -82,11 +82,11 @@ class ColdStart(Storage):
         last: Knot = knots[len(knots) - 1]
         seed: Seed
         self._middle = first.stamp + (last.stamp - first.stamp) // 2
-        self._problem.pose(knots, first.stamp, last.since(first.stamp) or 1.0)
+        self._problem.pose(knots, first.stamp, _span(knots))
         fixes, places = self._fixes(knots)
         self._survey(places)
         if fixes and first is not last:
-            self._bound_stride(places, last.since(first.stamp))
+            self._bound_stride(places, _span(knots))
         if start is not None:
             seed = self._from_known(start)
         elif fixes and (2 * len(fixes) >= min(len(knots), _MOST_FIXES)):
@@ -272,7 +272,7 @@ class ColdStart(Storage):
     def _refine(self, rough: bool) -> Seed:
         """From a rough start: least squares, and least absolute values. Then the robust loss."""
         problem, count = self._problem, len(self._problem.readings)
-        robust = isfinite(self._gate) and 2 * count >= 5 * problem.curve.size
+        robust = self._loss.robust and 2 * count >= 5 * problem.curve.size
         if rough or not robust:
             self._reweigh(False)
             problem.solve(16)
@@ -323,7 +323,7 @@ class ColdStart(Storage):
         problem, squared = self._problem, self._squared_by_detection()
         for r in range(len(squared)):
             reading = problem.readings[r]
-            reading.inlier = discount(squared[r] / excess, self._gate)
+            reading.inlier = self._loss.inlier(squared[r] / excess)
             problem.weights[r] = max(reading.inlier, 1e-12) / reading.variance()
 
     def _judge(self, seed: Seed, excess: float) -> float:
@@ -336,9 +336,7 @@ class ColdStart(Storage):
         for r in range(len(problem.readings)):
             reading = problem.readings[r]
             variance = excess * reading.variance() + slack * slack * (reading.quantity == RANGE)
-            total += min(
-                problem.residuals[r] * problem.residuals[r] / variance, self._gate * self._gate
-            )
+            total += self._loss.cost(problem.residuals[r] * problem.residuals[r] / variance)
         seed.state_at(self._middle, state)
         if self._limits.is_broken_by(state):
             total += 2 * DECISIVE
@@ -393,6 +391,19 @@ class ColdStart(Storage):
                 if dot(gap, alternative.mean, axes) > 2 * DECISIVE:
                     return True
         return False
+
+
+def _span(knots: list[Knot]) -> float:
+    """The seconds that they cover. Until a stream has come twice they are as good as one stamp."""
+    knot: Knot
+    reading: Reading
+    first: Knot = knots[0]
+    last: Knot = knots[len(knots) - 1]
+    for knot in knots:
+        for reading in knot.readings:
+            if reading.noise.period:
+                return last.since(first.stamp) or 1.0
+    return max(last.since(first.stamp), 1.0)
 
 
 def _baseline(readings: list[Reading]) -> float:

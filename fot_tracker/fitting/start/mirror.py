@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import log, sqrt
+from math import sqrt
 
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
@@ -21,13 +21,14 @@ from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
+from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Space
 from fot_tracker.measurements import RANGE, RANGE_RATE, VX
 
-_OUTLIER = 25.0
-"""Beyond this squared residual, only a reading's order of magnitude counts."""
+_NEAR = 25.0
+"""A squared distance from the plane, in variances."""
 
 
 class Mirror(Storage):
@@ -56,15 +57,15 @@ class Mirror(Storage):
             state[axis] -= 2 * side * self._normal[axis]
             state[axes + axis] -= 2 * speed * self._normal[axis]
 
-    def disadvantage(self, knots: list[Knot], observer: Observer) -> float:
+    def disadvantage(self, knots: list[Knot], observer: Observer, loss: Loss) -> float:
         """By how much chi-squared the image of the knots' states fits worse than they do."""
         knot: Knot
         total = 0.0
         for knot in knots:
             assign(self._image, knot.state.mean, 2 * self._axes)
-            total -= _misfit(knot, self._image, observer)
+            total -= _misfit(knot, self._image, observer, loss)
             self.reflect(self._image)
-            total += _misfit(knot, self._image, observer)
+            total += _misfit(knot, self._image, observer, loss)
         return total
 
     def is_near(self, knots: list[Knot]) -> bool:
@@ -73,7 +74,7 @@ class Mirror(Storage):
         for knot in knots:
             state = knot.state
             side = self.side(state.mean)
-            if side * side < _OUTLIER * quadratic(
+            if side * side < _NEAR * quadratic(
                 state.covariance, state.size, self._normal, self._axes
             ):
                 return True
@@ -155,12 +156,11 @@ def _weights(ranges: list[Reading]) -> list[float]:
     return weights
 
 
-def _misfit(knot: Knot, state: Doubles, observer: Observer) -> float:
+def _misfit(knot: Knot, state: Doubles, observer: Observer, loss: Loss) -> float:
     reading: Reading
     observer.look_at(state)
     total = 0.0
     for reading in knot.readings:
         residual = observer.residual(reading)
-        squared = residual * residual / reading.variance()
-        total += min(squared, _OUTLIER) + 2 * log(max(squared / _OUTLIER, 1.0))
+        total += loss.cost(residual * residual / reading.variance())
     return total

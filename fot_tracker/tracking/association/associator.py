@@ -44,7 +44,7 @@ class Associator:
         """One stamp's detections, a sensor at a time."""
         for (number, fixes), scan in unnamed_scans(detections, self._sensors).items():
             sensor = self._sensors.models[number]
-            sensor.cover().scanned(stamp, len(scan))
+            sensor.cover().scanned(stamp)
             take = self._take_fixes if fixes else self._take_lines
             take(scan, sensor, gates_of(self._registry, stamp), now)
 
@@ -73,7 +73,7 @@ class Associator:
         )
         if plots is None:
             return
-        source.coverage.scanned(stamp, len(plots))
+        source.coverage.scanned(stamp)
         for plot in plots:
             plot.stamp = stamp
         if plots:

@@ -25,7 +25,6 @@ def confirm(
     now: int,
 ) -> None:
     """It is a lost target, if that is its likeliest origin, or else a new one."""
-    plot: Plot
     coverage = source.coverage
     if any([plot.is_taken() for plot in tentative.plots]):
         return
@@ -42,9 +41,7 @@ def confirm(
         coverage.note_birth(first.stamp)
     coverage.count_strays(-len([plot for plot in plots if plot.strayed]))
     registry.assign(target, detections, now)
-    if len(first.detections) == 1:
-        for plot in tentative.plots[-2:]:
-            target.note_fix(plot, coverage)
+    target.plotted = target.plotted or len(first.detections) == 1
     for sensor in {each.sensor for each in detections}:
         target.existence.detected(sensors.models[sensor].cover(), stamp, odds)
 

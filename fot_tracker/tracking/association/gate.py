@@ -22,8 +22,6 @@ _WIDE = 0.03
 """The share of detections that are three times as far off as they should be."""
 _ANYWHERE = 0.001
 """The share that may be off by any amount, as when a target darts away."""
-_DARTING = 0.1
-"""The chance that a plot which the fit rejected is the start of a dart."""
 
 
 class Gate(Storage):
@@ -78,25 +76,11 @@ class Gate(Storage):
             total += self._weights[m] * _gaussian(x, y, xx + more, xy, yy + more)
         if self.target.is_mature():  # Or one false alarm would lead to the next.
             total += _ANYWHERE / (2 * pi * (x * x + y * y + 4 * (xx + yy)))
-        if self.target.track.estimator.inflation.rejected:
-            total += _DARTING * self._darting(plot)
         if self._zz and isfinite(plot.place.z):
             rise = plot.place.z - self.place.z
             squared = rise * rise / (self._zz + plot.zz + self.variance())
             total /= 1 + squared * squared / 16
         return total
-
-    def _darting(self, plot: Plot) -> float:
-        """The density if the target has gone on as its last two plots did."""
-        last, before = self.target.fix, self.target.fix_before
-        if last is None or before is None or not before.stamp < last.stamp:
-            return 0.0
-        ahead = (plot.stamp - last.stamp) / (last.stamp - before.stamp)
-        x, y = ahead * (last.place.x - before.place.x), ahead * (last.place.y - before.place.y)
-        spread = 6 * plot.variance() + (x * x + y * y) / 10
-        return _gaussian(
-            plot.place.x - last.place.x - x, plot.place.y - last.place.y - y, spread, 0.0, spread
-        )
 
     def likelihood(self, detection: Detection) -> float:
         """Of a bearing or a range, for each radian or metre. Only its first reading decides."""
@@ -105,10 +89,7 @@ class Gate(Storage):
         observer.look_at(state.mean)
         residual = observer.residual(reading)
         spread = quadratic(state.covariance, state.size, observer.jacobian, 2 * state.axes)
-        spread += (
-            max(reading.noise.variance + reading.noise.slow, reading.noise.discrepancy)
-            * reading.unit()
-        )
+        spread += (reading.noise.variance + reading.noise.slow) * reading.unit()
         sensitivity = observer.by_position.dot(observer.by_position)
         total = _WIDE * _normal(residual, 9 * spread)
         for m in range(self.count):

@@ -68,8 +68,7 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
     """From how alike their places and velocities are, beside those of two targets at random.
 
     They are two if each sensor that sees one of them sees both in most scans, or if one that does
-    finds them too far apart. A named point, such as an antenna, may be anywhere along an object
-    that no sensor sees at that point.
+    finds them too far apart.
     """
     coverage: Coverage
     extent = max(
@@ -87,12 +86,6 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
         return -_DECISIVE
     spread = one.variance() + other.variance() + EXTENT * EXTENT * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)
-    if one.target.named and not shared:
-        place += (
-            0.1
-            * exp(-apart / (2 * _LONGEST * _LONGEST * extent * extent + TINY))
-            / (2 * pi * (apart + spread))
-        )
     variance = (one.state.variance(1) + other.state.variance(1)) / 2 + 0.01 * speeds + TINY
     slip = one.velocity.distance(other.velocity) ** 2
     velocity = exp(-slip / (2 * variance) + slip / (4 * speeds + 2 * variance)) * (

@@ -1,22 +1,19 @@
 # cython: language_level=3
-"""Finds the unnamed target that a name belongs to, and takes a name from the wrong one."""
+"""Finds the unnamed target that a name belongs to."""
 
 from __future__ import annotations
 
 from math import log, pi
 
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.tracking.association.gate import Gate, gates_of
 from fot_tracker.tracking.targets.registry import Registry
 from fot_tracker.tracking.targets.target import Target
-from fot_tracker.tracking.track.window import BATCH
 
 _DECISIVE = 6.0
 """Log odds."""
-_FEWEST_REJECTED = 5
 
 
 class Naming:
@@ -28,8 +25,6 @@ class Naming:
     def settle(self, target: Target, detection: Detection, now: int) -> None:
         """After a named target has got a detection."""
         if target.track.is_placed():
-            if _rejects_its_name(target.track.window.knots[-2 * BATCH :]):
-                self._registry.disown(target, detection.stamp)
             return
         gates = [
             gate for gate in gates_of(self._registry, detection.stamp) if not gate.target.named
@@ -63,20 +58,3 @@ class Naming:
                 second = max(second, odds)
         self._claims[target] = claims
         return found if best > second + 2 * _DECISIVE else None
-
-
-def _rejects_its_name(knots: list[Knot]) -> bool:
-    """Whether the unnamed detections are inliers, while the last several named ones are not."""
-    knot: Knot
-    detection: Detection
-    named, unnamed = 0, 0
-    for knot in reversed(knots):
-        for detection in knot.detections:
-            inlier = detection.inlier() > 0.5
-            if inlier and not detection.unnamed:
-                return False
-            named += 0 if detection.unnamed else 1
-            unnamed += 1 if inlier else 0
-        if named >= _FEWEST_REJECTED and unnamed:
-            return True
-    return False

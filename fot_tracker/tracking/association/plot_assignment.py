@@ -17,10 +17,6 @@ _CANDIDATES = 6
 """The nearest plots that a track may take."""
 _FALSE_RETURNS = 0.3
 """Where an extent would cover more clutter than this, it is taken to be smaller."""
-_LOST = 0.02
-"""The chance of a track's silence, below which it had better wait for more plots."""
-_WAITING = 10.0
-"""The odds that such a track must overcome to take a single plot at once."""
 
 
 class PlotAssignment:
@@ -62,7 +58,7 @@ class PlotAssignment:
             self._gather(gate, plot, [plots[each] for each in nearest[own]], left, coverage)
             self._registry.assign(target, plot.detections, now)
             target.existence.detected(coverage, stamp, odds + target.absence(coverage, stamp))
-            target.note_fix(plot, coverage)
+            target.plotted = True
             if not target.named:
                 coverage.speed.add(sqrt(gate.velocity.dot(gate.velocity)), 1.0)
 
@@ -92,8 +88,6 @@ def _gains(
     for own in range(len(gates)):
         gate = gates[own]
         odds = gate.target.chance(coverage, stamp, 0.0) / (1 + gate.target.absence(coverage, stamp))
-        if gate.target.absence(coverage, stamp) < _LOST:
-            odds /= _WAITING
         for index in nearest[own]:
             plot = plots[index]
             gain = odds * gate.density(plot) / plot.clutter

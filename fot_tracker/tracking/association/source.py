@@ -18,8 +18,8 @@ from fot_tracker.tracking.association.clustering import clusters
 from fot_tracker.tracking.association.initiator import Initiator, Tentative
 from fot_tracker.tracking.association.retrodiction import Retrodiction
 from fot_tracker.tracking.sensor_model.coverage import Coverage
-from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.sensor import Sensors
+from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
 from fot_tracker.tracking.targets.plots import Plot, places_of
 
 _MISASSIGNMENT = 3.0
@@ -131,8 +131,6 @@ class Source:
                 finding.extent,
                 finding.speed,
             )
-            if finding.extent:  # What was counted as clutter were the returns of clusters.
-                coverage.forget_strays()
             coverage.period = finding.sweep or coverage.period
         since = last.stamp - SCANS * self.coverage.sweep * SECOND
         recent = [each for each in self._waiting[:-SCANS] if each[0].stamp >= since]

@@ -12,29 +12,42 @@ from math import fabs, sqrt
 import numpy as np
 
 from fot_tracker.arrays import Floats
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import dot, fill
+from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
 from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.measurements import VX
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.calibration.correction import Correction, effects
 from fot_tracker.tracking.calibration.equations import Equations
-from fot_tracker.tracking.calibration.faults import FAULTS, SCALE
+from fot_tracker.tracking.calibration.faults import FAULTS, SCALE, SHIFT_X, SHIFT_Y
 from fot_tracker.tracking.calibration.innovations import RECENT, Innovations
 from fot_tracker.tracking.calibration.selection import Selection, observable_part
 from fot_tracker.tracking.sensor_model.batch import Batch
-from fot_tracker.tracking.sensor_model.noise import TrackNoise
-from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
+from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors, disagreement
+from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
 
 _WIDTH = 6
 """The number of `FAULTS`."""
 _MOST_SENSORS = 64
+_DISTRUST = 0.2
+"""The share of a stream's excess that lowers its weight here. With all of it a large fault would
+hide itself; with none a passing reflection would be learned."""
+_FIX_DISTANCE = 100.0
+"""In deviations of a fix, whose sensor has no place."""
+_GROSS = 8.0
+"""Deviations of the noise."""
 _TAIL = 4.0
 """A rejected reading weighs as if it missed by the root of this, since a knock makes all miss."""
+_AT_ONE_PLACE = 0.5
+_BY_TRAVEL = 50.0
 _MOST_READINGS = 300.0
-"""Errors that depend on place never average away, so no history is worth more than so many."""
+"""Errors that depend on place average away only as targets move. So the readings at one place are
+worth the first, and each distance from the sensors that is travelled adds the second."""
 
 
 class Calibration(Storage):
@@ -58,12 +71,14 @@ class Calibration(Storage):
         self._applied: Doubles = self.doubles(size)
         self._free: Doubles = self.doubles(size)
         """The estimate that best predicts a batch, whether or not it is safe to apply."""
-        self._rejected: Doubles = self.doubles(_MOST_SENSORS)
+        self._rejected: list[FadingMean] = []
         """The share of each sensor's recent readings."""
         self._covariance: Floats = np.zeros((1, 1))
         self._row: Doubles = self.doubles(_WIDTH)
+        self._travel: float = 0.0
+        """How far the targets have moved, in their distances from the sensors."""
         self._changed: int = 0
-        self._next_solution: int = 2
+        self._next_solution: int = 1
         """The counts of batches at the last change, and at which to solve again."""
 
     def reconfigure(self, parameters: Parameters) -> None:
@@ -92,8 +107,9 @@ class Calibration(Storage):
         where = [place + fault for place in columns for fault in range(_WIDTH)]
         if not fabs(batch.normal[batch.columns * batch.columns - 1]) < 1e12:
             return
-        self._innovations.add(batch, where, self._free, covariance)
+        self._innovations.add(batch, where, self._free)
         self._equations.add(batch, where, count_readings(knots) / len(columns))
+        self._travel += _travel(knots)
         self._follow_change()
         if self._innovations.batches >= self._next_solution:
             self._solve()
@@ -111,6 +127,7 @@ class Calibration(Storage):
                 if detection.sensor not in self._places and len(self._places) < _MOST_SENSORS:
                     self._places[detection.sensor] = _WIDTH * len(self._places)
                     self._equations.grow(_WIDTH)
+                    self._rejected.append(FadingMean(RECENT, 0.0, RECENT))
                 if detection.sensor in self._places:
                     columns.setdefault(self._places[detection.sensor], _WIDTH * len(columns))
         return columns
@@ -132,6 +149,7 @@ class Calibration(Storage):
                     continue
                 first, used = columns[place], detection.correction
                 given: Correction = self._given[detection.sensor]
+                rejected: FadingMean = self._rejected[place // _WIDTH]
                 for reading in detection.readings:
                     if reading.quantity >= VX:  # Its own lag would pass for a clock's offset.
                         continue
@@ -145,8 +163,10 @@ class Calibration(Storage):
                         batch.entry(first + fault, row[fault])
                         self._sensitivity[place + fault] += row[fault] * row[fault] / white
                         self._counts[place + fault] += 1.0 / len(detection.readings)
-                    variance, own = reading.variance(), place // _WIDTH
-                    self._rejected[own] += (1 - reading.inlier - self._rejected[own]) / RECENT
+                    variance = reading.white_variance()
+                    distrust = _DISTRUST * noise.excess + (noise.slow if noise.auxiliary else 0.0)
+                    variance += noise.repeats * reading.unit() * distrust
+                    rejected.add(1 - reading.inlier, 1.0)
                     weight = max(
                         reading.inlier / variance, 1 / (residual * residual / _TAIL + 4 * variance)
                     )
@@ -163,12 +183,15 @@ class Calibration(Storage):
         for column in unknown:
             sensitivity = self._sensitivity[column]
             units[column] = sqrt(self._counts[column] / sensitivity) if sensitivity > 0 else 0.0
-        dispersion += self._equations.readings / _MOST_READINGS
+        dispersion += self._equations.readings / min(
+            _AT_ONE_PLACE + _BY_TRAVEL * self._travel, _MOST_READINGS
+        )
+        whole = self._equations.whole / dispersion
         try:
-            normal, pull = observable_part(
-                self._equations.array / dispersion, self._equations.whole / dispersion, units > 0
+            normal, pull = observable_part(self._equations.array / dispersion, whole, units > 0)
+            mean, covariance, _ = self._selection.solve(
+                normal, pull, whole, units, len(unknown) < size
             )
-            mean, covariance, _ = self._selection.solve(normal, pull, units, len(unknown) < size)
             free = self._selection.solve_freely(normal, pull, units)
         except np.linalg.LinAlgError:
             return
@@ -187,9 +210,19 @@ class Calibration(Storage):
             self._equations.scale(0.5)
             for sensor in self._sensors.models:  # One that is still there is named again.
                 sensor.advice.pop("disagreement", None)
+        if len(self._places) == 2 and len(unknown) == size:
+            self._note_split(mean, units)
         self._covariance = np.ascontiguousarray(covariance)
         for number in self._places:
             self._publish(self._sensors.models[number])
+
+    def _note_split(self, faults: Floats, units: Floats) -> None:
+        """Of two sensors alone, nothing tells which is shifted, so the user must hear of it."""
+        apart = np.hypot(*np.diff(faults.reshape(2, -1)[:, [SHIFT_X, SHIFT_Y]], axis=0)[0])
+        if apart > _GROSS * units[SHIFT_X::_WIDTH].max():
+            both = [self._sensors.models[number] for number in self._places]
+            for sensor in both:
+                sensor.advise("disagreement", disagreement(both, f"{apart:.3g} m"))
 
     def _open_columns(self) -> list[int]:
         """Those of the sensors that are no reference."""
@@ -209,7 +242,8 @@ class Calibration(Storage):
             return
         worst, most = -1, 0.0
         for column in self._open_columns():
-            lean = self._innovations.lean[column] * (1 + 2 * self._rejected[column // _WIDTH])
+            rejected: FadingMean = self._rejected[column // _WIDTH]
+            lean = self._innovations.lean[column] * (1 + 2 * rejected.value)
             misfit = lean * self._innovations.last[column]
             if fabs(lean) > 1 and misfit > most:
                 worst, most = column, misfit
@@ -260,3 +294,15 @@ class Calibration(Storage):
                 for i in range(batch.axes):
                     for j in range(batch.axes):
                         covariance[3 * i + j] += batch.effect[i * size + a] * row[j]
+
+
+def _travel(knots: list[Knot]) -> float:
+    """The way that the target surely went, over its distance from the sensors."""
+    knot: Knot
+    earlier: Knot = knots[0]
+    sampling, way = Sampling(knots), 0.0
+    for knot in knots:
+        squared = knot.state.squared(1) - 4 * knot.state.variance(1)
+        way += sqrt(max(squared, 0.0)) * knot.since(earlier.stamp)
+        earlier = knot
+    return way / (sampling.distance or _FIX_DISTANCE / sqrt(sampling.precision + TINY))

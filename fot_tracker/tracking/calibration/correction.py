@@ -60,8 +60,8 @@ _NONE = Correction([])
 def effects(detection: Detection, reading: Reading, state: Gaussian, row: Doubles) -> None:
     """By how much a unit of each fault lowers a reading's residual."""
     jacobian, quantity, axes = reading.jacobian, reading.quantity, state.axes
-    row[SCALE] = reading.value if quantity == RANGE else 0.0
-    row[OFFSET] = 1.0 if quantity == RANGE else 0.0
+    row[SCALE] = reading.gain * reading.distance if quantity == RANGE else 0.0
+    row[OFFSET] = reading.gain if quantity == RANGE else 0.0
     row[TURN] = 1.0 if quantity == BEARING else 0.0
     if quantity <= Y and isfinite(detection.origin.x):
         x, y = reading.point.x - detection.origin.x, reading.point.y - detection.origin.y

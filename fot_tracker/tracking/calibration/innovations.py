@@ -21,7 +21,7 @@ _UNUSUAL = 9.0
 _MEMORY = 100.0
 _MOST_ALIKE = 0.98
 """Batches over which the correlation of successive innovations is learned, and its bound."""
-_EARLY = 30.0
+_EARLY = 2.0
 """Batches before which the dispersion is itself uncertain."""
 
 
@@ -37,9 +37,9 @@ class Innovations(Storage):
         self._weight: float = 1.0
         """Of the innovations, and of their products with the ones before."""
 
-    def add(self, batch: Batch, where: list[int], faults: Doubles, covariance: Doubles) -> None:
-        """An innovation that is unusual, or leans one way, may be a change. The position's
-        covariance takes it in at once, and it does not count as usual."""
+    def add(self, batch: Batch, where: list[int], faults: Doubles) -> None:
+        """An innovation that is unusual, or leans one way, may be a change, so it is not counted
+        as usual."""
         place: int
         size, squares, products, count, calm = batch.columns, 0.0, 0.0, 0, 1.0
         usual = max(self._squares / self._weight, 0.5)
@@ -56,8 +56,6 @@ class Innovations(Storage):
                     lean = self.lean[place]
                     lean += (min(max(error / notable, -2.0), 2.0) - lean) / RECENT
                     self.lean[place], calm = lean, min(calm, max(2 - 2 * fabs(lean), 0.0))
-                    odd = max(error * error - _UNUSUAL * usual, error * error * lean * lean)
-                    batch.widen(covariance, a, odd / firmness)
         if count and self.batches > 1:
             kept = 1 - calm / min(self.batches / 2 + 1, _MEMORY)
             share = min(1.0 / count, _UNUSUAL * self._squares / self._weight / (squares + TINY))

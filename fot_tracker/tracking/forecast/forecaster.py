@@ -102,11 +102,8 @@ class Forecaster(Storage):
         if fresh:
             self._check(newest, scratch)
         tried = fresh and horizon > 0 and self._is_trial_due(newest)
-        steering.plain = self._regression.plain if grown else self._regression.young
-        steering.on_routes, steering.bend = (
-            self._regression.on_routes,
-            self._regression.coefficients[BEND],
-        )
+        steering.spread = self._regression.grown if grown else self._regression.young
+        steering.bend = self._regression.coefficients[BEND]
         steering.horizon = horizon if state.axes > 1 else 0.0
         if steering.horizon:
             resting = _chance_of_rest(state)
@@ -173,7 +170,6 @@ class Forecaster(Storage):
             for node in range(NODES):
                 route = coefficients[ROUTE] * support * advice.deviations[2 * node + axis]
                 steering.detour[2 * node + axis] = route + drift * (node + 1) / NODES
-        steering.routed = support
         for i in range(3):
             steering.fork[i] = support * advice.scatter[i]
 
@@ -185,7 +181,7 @@ class Forecaster(Storage):
     def _begin_trial(self, newest: Knot, scratch: Gaussian) -> None:
         experience, self._tried = self._experience, newest.stamp
         trial = Trial(self._fit.outlook(), self._fit.steering)
-        trial.scored = self._fit.steering.plain is self._regression.young
+        trial.scored = self._fit.steering.spread is self._regression.young
         assign(trial.regressors, self._regressors, 2 * REGRESSORS)
         trial.outlook.mean_at(experience.horizon, 1.0, scratch.mean)
         start = trial.outlook.start
@@ -241,6 +237,5 @@ def _judge_spread(steering: Steering, age: float, forecast: Gaussian, found: Gau
     outside = yy * x * x - 2 * xy * x * y + xx * y * y > _CHI_SQUARED_95 * left * (
         xx * yy - xy * xy
     )
-    if steering.plain is not None and steering.on_routes is not None:
-        steering.plain.learn(age, outside, 1 - steering.routed)
-        steering.on_routes.learn(age, outside, steering.routed)
+    if steering.spread is not None:
+        steering.spread.learn(age, outside)

@@ -29,8 +29,7 @@ class Regression(Storage):
     def __init__(self) -> None:
         self.coefficients: Doubles = self.doubles(REGRESSORS)
         self.young: CovarianceScale = CovarianceScale()
-        self.plain: CovarianceScale = CovarianceScale()
-        self.on_routes: CovarianceScale = CovarianceScale()
+        self.grown: CovarianceScale = CovarianceScale()
         self._normal: Doubles = self.doubles(REGRESSORS * REGRESSORS)
         self._pull: Doubles = self.doubles(REGRESSORS)
         self._factor: Doubles = self.doubles(REGRESSORS * REGRESSORS)

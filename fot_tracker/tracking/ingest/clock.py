@@ -7,16 +7,18 @@ the stream carries on from there, a bag has looped and the tracker starts again.
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.ingest.screening import Scan
+from fot_tracker.tracking.sensor_model.cadence import Cadence
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 
 _FAR_AHEAD = 20
 _FAR_BEHIND = 200
 """Both in gaps of the stream."""
-_FIRST_GAP = 30 * SECOND
-"""Stands in until two stamps have shown the real one."""
-_GAP_MEMORY = 0.99
+_FIRST_GAP = 30.0
+"""Seconds. It stands in until two stamps have shown the real one."""
 _STAMPS_TO_RESTART = 5
 _MOST_HELD = 1000
 
@@ -27,13 +29,10 @@ class Clock:
         self.now: int | None = None
         """The latest stamp that is believed."""
         self._began = 0
-        self._gap = 0.0
-        """The longest of the recent steps from stamp to stamp."""
-        self._second_gap = 0.0
-        """The second longest, which a single pause or a wrong jump does not lengthen."""
+        self._stream = Cadence()
         self._vouched: int | None = None
-        self._newest: dict[int, int] = {}
-        self._gaps: dict[int, float] = {}
+        self._cadences: defaultdict[int, Cadence] = defaultdict(Cadence)
+        """By sensor."""
         self._ahead: list[Scan] = []
         self._behind: list[Scan] = []
 
@@ -47,7 +46,7 @@ class Clock:
             rising = sum(b > a for a, b in zip(stamps, stamps[1:], strict=False))
             if rising + 1 >= _STAMPS_TO_RESTART and 2 * rising >= len(set(stamps)):
                 scans, self._behind, self.now = self._behind, [], None
-                self._newest.clear()
+                self._cadences.clear()
                 self._vouched = None
                 self._drop_those_ahead()
                 return self._believe(scans), True
@@ -57,7 +56,7 @@ class Clock:
             return late, False
         late, self._behind = self._behind, []
         believed = self.now if self._vouched is None else max(self.now, self._vouched)
-        allowed = max_jump * SECOND or _FAR_AHEAD * (self._gap or _FIRST_GAP)
+        allowed = max_jump * SECOND or _FAR_AHEAD * self._gap()
         if scan.stamp - believed <= allowed:
             if self._ahead and scan.stamp > self.now:
                 self._drop_those_ahead()
@@ -84,33 +83,37 @@ class Clock:
         """The input has ended. Nothing can agree any more, so a modest jump is believed."""
         late, self._behind = self._behind, []
         if self.now is not None:
-            late += self.vouch(self.now + int(_FAR_AHEAD**2 * (self._gap or _FIRST_GAP)))
+            late += self.vouch(self.now + int(_FAR_AHEAD**2 * self._gap()))
         self._drop_those_ahead()
         return late
+
+    def _gap(self) -> float:
+        """The longest of the stream's recent ones, in nanoseconds."""
+        return (self._stream.longest or _FIRST_GAP) * SECOND
 
     def _jumps_back(self, scan: Scan, now: int) -> bool:
         if scan.stamp >= now:
             return False
         if self._behind:
             return 2 * (now - scan.stamp) > now - self._behind[0].stamp
-        if not self._gap:  # The only stamp so far may be the wrong one.
+        if not self._stream.longest:  # The only stamp so far may be the wrong one.
             return True
-        back = self._newest.get(scan.sensor, scan.stamp) - scan.stamp
+        back = (self._cadences[scan.sensor].newest - scan.stamp) / SECOND
         if scan.stamp == self._began:
             gaps = _STAMPS_TO_RESTART
         else:
             gaps = (
                 _FAR_AHEAD if 10 * (scan.stamp - self._began) < now - self._began else _FAR_BEHIND
             )
-        return back > gaps * (self._second_gap or self._gap)
+        return back > gaps * (self._stream.second_longest or self._stream.longest)
 
     def _agrees(self, scan: Scan, recently: float) -> bool:
         """Another sensor agrees at once. The same one must outlast the others' usual silence."""
         first = self._ahead[0]
         others = [
-            self._gaps.get(sensor, 0.0)
-            for sensor, newest in self._newest.items()
-            if sensor != scan.sensor and newest >= recently
+            cadence.longest * SECOND
+            for sensor, cadence in self._cadences.items()
+            if sensor != scan.sensor and cadence.newest >= recently
         ]
         return (
             scan.sensor != first.sensor
@@ -121,16 +124,10 @@ class Clock:
     def _believe(self, scans: list[Scan]) -> list[Scan]:
         for scan in scans:
             if self.now is None:
-                self.now = self._began = scan.stamp
-                self._gap = self._second_gap = 0.0
-            if (step := scan.stamp - self.now) > 0:
-                self._second_gap = max(min(step, self._gap), self._second_gap * _GAP_MEMORY)
-                self._gap = max(step, self._gap * _GAP_MEMORY)
-                self.now = scan.stamp
-            gap = scan.stamp - self._newest.setdefault(scan.sensor, scan.stamp)
-            if gap > 0:
-                self._newest[scan.sensor] = scan.stamp
-                self._gaps[scan.sensor] = max(gap, self._gaps.get(scan.sensor, 0) * _GAP_MEMORY)
+                self._began, self._stream = scan.stamp, Cadence()
+            self._stream.add(scan.stamp)
+            self._cadences[scan.sensor].add(scan.stamp)
+            self.now = self._stream.newest
         return scans
 
     def _drop_those_ahead(self) -> None:

@@ -12,6 +12,7 @@ from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
 from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.measurements import RANGE_RATE
 
 
 class Batch(Storage):
@@ -29,6 +30,8 @@ class Batch(Storage):
         )
         self.whole: Doubles = self.doubles(columns)
         """The diagonal of the normal equations, were the trajectory known."""
+        self.hidden: Doubles = self.doubles(columns)
+        """What the trajectory's being unknown takes from that."""
         self.normal: Doubles = self.doubles(columns * columns)
         self.effect: Doubles = self.doubles(self._terms * columns)
         """The first `axes` rows: how far each error moves the fitted position."""
@@ -80,6 +83,7 @@ class Batch(Storage):
             self.whole[a] = self.normal[a * columns + a]
             for i in range(terms):
                 entry = self._cross[i * columns + a]
+                self.hidden[a] += entry * self.effect[i * columns + a]
                 for b in range(columns):
                     self.normal[a * columns + b] -= entry * self.effect[i * columns + b]
 
@@ -90,13 +94,17 @@ class Batch(Storage):
         add_error(covariance, 3, self._row, self.axes, variance)
 
 
-def is_redundant(knots: list[Knot]) -> bool:
-    """False if all places are one sensor's fixes, whose errors some trajectory would explain."""
+def is_redundant(knots: list[Knot], rates: bool) -> bool:
+    """False if all are one sensor's fixes, whose errors some trajectory would explain, or
+    rates that are not to count."""
     knot: Knot
     detection: Detection
     sensor = -1
     for knot in knots:
         for detection in knot.detections:
+            last: Reading = detection.readings[len(detection.readings) - 1]
+            if rates and last.quantity >= RANGE_RATE:
+                return True
             if not detection.is_only_velocity():
                 if not detection.is_fix() or 0 <= sensor != detection.sensor:
                     return True

@@ -12,10 +12,11 @@ from fot_tracker.arrays import Floats
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.sensor_model.cadence import Cadence
 from fot_tracker.tracking.sensor_model.survival import Survival
 
 _SCANS = 30
-"""Over which the period is averaged and the clutter is mapped."""
+"""Over which the clutter is mapped."""
 _LATELY = 10.0
 _MOST_STRAYS = 5000
 _NEAREST = 10
@@ -48,9 +49,7 @@ class Coverage:
         self._last: int | None = None
         self._first: int = 0
         self._clock: float = 0.0
-        self._gaps: FadingMean = FadingMean(_SCANS, 0.0, 0.0)
-        self._size: FadingMean = FadingMean(5.0, 1.0, 5.0)
-        """The detections in a scan."""
+        self._cadence: Cadence = Cadence()
         self._hits: float = 8.0
         self._chances: float = 10.0
         self._hidden: float = 0.15
@@ -72,20 +71,15 @@ class Coverage:
         self._strays: deque[tuple[float, Floats]] = deque()
         """The clock, and the places of the detections that continued nothing."""
 
-    def scanned(self, stamp: int, count: int) -> None:
+    def scanned(self, stamp: int) -> None:
         if self._last is not None and stamp <= self._last:
             return
         self._first = stamp if self._last is None else self._first
-        gap = 0.0 if self._last is None else (stamp - self._last) / SECOND
-        if self.sweep:
-            self.period = self.sweep
-        elif gap:
-            self._gaps.add(min(gap, 5 * self.period or gap), 1.0)
-            self.period = self._gaps.value
+        self._cadence.add(stamp)
+        self.period = self.sweep or self._cadence.period
         passed = self.clock_at(stamp) - self._clock
         passed = passed if self.sweep else max(passed, 1.0)
         self._clock, self._last = self._clock + passed, stamp
-        self._size.add(count, min(passed, 1.0))
         kept = exp(-passed * max(self.clutter(), 1.0) / _MEMORY)
         self._scans, self._births, self._strayed = (
             kept * self._scans + passed,
@@ -100,15 +94,10 @@ class Coverage:
         )
 
     def clock_at(self, stamp: int) -> float:
-        """The scans so far. A silent sensor that usually sees much has more likely failed."""
+        """The scans so far."""
         if self._last is None or not self.period:
             return self._clock
-        scans = max((stamp - self._last) / SECOND / self.period, 0.0)
-        return (
-            self._clock
-            + min(scans, 1.0)
-            + max(scans - 1, 0.0) * max(exp(1 - self._size.value), 0.1)
-        )
+        return self._clock + max((stamp - self._last) / SECOND / self.period, 0.0)
 
     def misses(self, since: float, stamp: int) -> float:
         """The whole scans from a time on its clock until a stamp."""
@@ -171,9 +160,6 @@ class Coverage:
     def saw(self, x: float, y: float) -> None:
         self._left, self._right = min(self._left, x), max(self._right, x)
         self._bottom, self._top = min(self._bottom, y), max(self._top, y)
-
-    def forget_strays(self) -> None:
-        self._strayed = self._lately_strayed = 0.0
 
     def count_strays(self, count: int) -> None:
         self._strayed = max(self._strayed + count, 0.0)

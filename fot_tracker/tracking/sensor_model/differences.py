@@ -14,10 +14,16 @@ from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
-from fot_tracker.tracking.sensor_model.noise import TrackNoise
+from fot_tracker.measurements import RANGE
+from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
 
 _OUTLIER = 16.0
 """A squared difference of so many medians holds an outlier."""
+_MANY = 6
+_APART = 100.0
+_QUARTILES = 100.0
+"""One outlier spoils three differences, so a fifth of outliers spoil the median. Of so many, it is
+then so far above the lower quartile, and the bound is so many of that."""
 
 
 class Series:
@@ -28,6 +34,8 @@ class Series:
         self.first: list[float] = []
         self.second: list[float] = []
         self.repeats: bool = False
+        self.reflects: bool = False
+        """Whether it is of bare ranges, of which many may have gone by a detour."""
 
     def add(self, time: float, reading: Reading, residual: float) -> None:
         if reading.is_second():
@@ -54,6 +62,9 @@ class Series:
         square: float
         squares = [self._square(start, order) for start in range(len(self.times) - order)]
         most, total, count = _OUTLIER * median(squares), 0.0, 0
+        quartile: float = sorted(squares)[len(squares) // 4]
+        if self.reflects and len(squares) >= _MANY and 0 < _APART * quartile < median(squares):
+            most = _QUARTILES * quartile
         for square in squares:
             if square <= most:
                 total += square
@@ -94,6 +105,7 @@ def series_of(knots: list[Knot], least_inlier: float) -> dict[TrackNoise, Series
                     found[noise] = Series()
                 series = found[noise]
                 series.repeats = series.repeats or detection.repeated
+                series.reflects = reading.quantity == RANGE and not detection.is_fix()
                 if not detection.repeated and reading.inlier >= least_inlier:
                     residual = reading.residual(knot.state) / sqrt(reading.unit())
                     series.add(knot.since(first.stamp), reading, residual)

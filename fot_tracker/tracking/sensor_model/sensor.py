@@ -11,11 +11,15 @@ from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import QUANTITIES, VX, X, Y
 from fot_tracker.tracking.sensor_model.coverage import Coverage
-from fot_tracker.tracking.sensor_model.noise import SensorNoise
 from fot_tracker.tracking.sensor_model.repeats import Repeats
-from fot_tracker.tracking.sensor_model.velocity import Agreement
+from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
 
 _MOST_SENSORS = 1024
+_FAULTY = {
+    "invalid": "invalid: check what the driver sends, and the fields that are read",
+    "outlier": "outliers: check its units, its conventions and its pose",
+}
+_FEWEST_FAULTY = 10
 
 
 class SensorModel:
@@ -37,7 +41,6 @@ class SensorModel:
         self.bias: dict[str, tuple[float, float]] = {}
         """Its calibration by name, each value with its deviation."""
         self.repeats: Repeats = Repeats()
-        self.velocities: Agreement = Agreement()
         self.mode_prior: list[float] = []
         """How long the tracks that it began have spent in each mode."""
         self.forget()
@@ -46,7 +49,6 @@ class SensorModel:
         """All but the counts."""
         self.noises = [None] * (2 * len(QUANTITIES))
         self.repeats, self.mode_prior, self.advice = Repeats(), [], {}
-        self.velocities = Agreement()
         self.coverage, self.bias = None, {}
 
     def cover(self) -> Coverage:
@@ -70,7 +72,7 @@ class SensorModel:
         index = 2 * quantity + (1 if reading.declared else 0)
         noise: SensorNoise | None = self.noises[index]
         if noise is None:
-            noise = self.noises[index] = SensorNoise(reading)
+            noise = self.noises[index] = SensorNoise(reading, self.number)
         return noise
 
     def follow_rounding(self) -> None:
@@ -83,7 +85,6 @@ class SensorModel:
                 noise.rounding = (step * step + other * other) / 24
 
     def status(self) -> SensorStatus:
-        noise: SensorNoise | None
         deviations, lone = {}, False
         for noise in self.noises:
             if noise is not None and noise.freedom > 1e-3:
@@ -95,16 +96,22 @@ class SensorModel:
                 if noise.jitter > 1e-12:
                     deviations["stamp"] = sqrt(noise.jitter)
         dropped = {fate: count for fate, count in self.counts.items() if count and fate != "used"}
+        notes, advice = dict(self.notes), dict(self.advice)
+        faulty = {fate: dropped.get(fate, 0) for fate in _FAULTY}
+        if sum(faulty.values()) > max(self.counts["used"], _FEWEST_FAULTY):
+            why = _FAULTY[max(faulty, key=faulty.__getitem__)]
+            notes["mostly_dropped"] = sum(faulty.values())
+            advice["mostly_dropped"] = f"most detections of {self.name!r} are {why}"
         clutter = None if self.coverage is None else self.coverage.clutter()
         return SensorStatus(
             self.counts["used"],
             dropped,
-            dict(self.notes),
+            notes,
             deviations,
             {name: value for name, (value, _) in self.bias.items()},
             clutter,
             {name: deviation for name, (_, deviation) in self.bias.items()},
-            dict(self.advice),
+            advice,
             lone,
         )
 
@@ -148,3 +155,12 @@ class Sensors:
     def count_as(self, detections: list[Detection], fate: str) -> None:
         for detection in detections:
             self.recount(detection, fate)
+
+
+def disagreement(sensors: list[SensorModel], amount: str) -> str:
+    """The advice for sensors of which no majority says which is right."""
+    names = " and ".join([repr(sensor.name) for sensor in sensors])
+    return (
+        f"{names} disagree by {amount}, more than their noise explains: check their frames, their "
+        "units and the datum of their heights, or mark the right one as a reference"
+    )

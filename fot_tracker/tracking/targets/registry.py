@@ -137,13 +137,6 @@ class Registry:
         kept.existence.sights = other.existence.sights | kept.existence.sights
         self.assign(kept, lesser.give_up(kept.track.window.oldest()), now)
 
-    def disown(self, target: Target, stamp: int) -> None:
-        """Its name has gone to the wrong track, which goes on without it."""
-        track, name = self._factory.new_track(stamp), target.name
-        self._add(Target(name, True, track, Existence(stamp, None, 1))).issued = target.issued
-        self._updated.pop(target, None)
-        self._rename(target)
-
     def end(self, target: Target) -> None:
         if self.on_end is not None:
             self.on_end(target)

@@ -7,7 +7,6 @@ from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE
 from fot_tracker.tracking.targets.existence import Existence, Sight
-from fot_tracker.tracking.targets.plots import Plot
 from fot_tracker.tracking.track.track import Track
 
 _CERTAIN = 1000.0
@@ -32,10 +31,8 @@ class Target:
         """The stamp of its last estimate."""
         self.issued_until: int = -LATEST
         """The stamp up to which its past has been issued with hindsight."""
-        self.fix_before: Plot | None = None
-        self.fix: Plot | None = None
-        self.fix_period: float = 1.0
-        """Its last two plots from sensors of fixes, and the last sensor's period."""
+        self.plotted: bool = False
+        """Whether a sensor of fixes has seen it."""
 
     def odds(self, stamp: int) -> float:
         """That it exists."""
@@ -89,9 +86,6 @@ class Target:
     def yields(self) -> bool:
         """Whether it gets only the returns that its whole leaves. An antenna has no returns."""
         return self.whole is not None and not self.whole.named
-
-    def note_fix(self, plot: Plot, coverage: Coverage) -> None:
-        self.fix_before, self.fix, self.fix_period = self.fix, plot, coverage.period or 1.0
 
     def _silent_gaps(self, now: int) -> float:
         return (now - self.track.heard) / SECOND / (self.track.window.gap or 1.0)

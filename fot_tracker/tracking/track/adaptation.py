@@ -6,7 +6,9 @@ from __future__ import annotations
 from math import fabs
 
 from fot_tracker.fitting.fit import Fit
-from fot_tracker.fitting.model.knot import Knot, count_newest, mean_gap
+from fot_tracker.fitting.maths.linear_algebra import fill
+from fot_tracker.fitting.model.knot import Knot, count_newest
+from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.tracking.calibration.calibration import Calibration
 from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.sensor import Sensors
@@ -37,27 +39,29 @@ class Adaptation:
         calibration = self._calibration
         self._correct_again(fit)
         relinearise(fit, 0, fitter.observer)
-        saved, gap = noises.save(), mean_gap(fit.knots)
-        noises.accumulate(batch, gap)
+        saved = noises.save()
+        noises.trust.weigh(batch, fitter.loss, Sampling(batch).step, True)
+        noises.accumulate(batch)
         suspect = noises.are_suspect() and fitter.recursive
         report_residuals(batch, self._sensors)
-        inflation.slow.learn(batch, noises.all, calibration.changes)
-        noises.learn(batch, gap)
+        noises.learn(batch)
         # After the noise: under too small a one, mere noise would pass for a gross fault.
-        if calibration.learns and inflation.mirror is None and is_redundant(batch):
-            calibration.learn(batch, inflation.slow.covariance)
-        self._correct_again(fit)
-        weighed = noises.compare_velocities(fit.knots, self._sensors, True)
-        if fabs(fit.rescale()) > 1 or weighed or noises.change_since(saved) > 0.4:
+        fill(inflation.faults, 9, 0.0)
+        if calibration.learns and inflation.mirror is None and is_redundant(batch, False):
+            calibration.learn(batch, inflation.faults)
+        if self._correct_again(fit):
+            relinearise(fit, 0, fitter.observer)
+            noises.trust.weigh(batch, fitter.loss, Sampling(batch).step, False)
+        inflation.cover(batch)
+        if fabs(fit.rescale()) > 1 or noises.change_since(saved) > 0.4:
             fit.update(fit.first_open())
-        inflation.dispute.follow(batch, self._sensors)
         fit.pool_mode_prior(estimator.mode_prior)
         self._batches += 1
         self._restart_if_lost(fit, suspect)
         estimator.count_fates()
 
     def _restart_if_lost(self, fit: Fit, suspect: bool) -> None:
-        estimator, count = self._estimator, count_newest(fit.knots, BATCH)
+        estimator, count = self._estimator, count_newest(fit.knots, BATCH * fit.stride)
         fitter, inflation = estimator.fitter, estimator.inflation
         mirrored = inflation.test_mirror(fit, fitter, self._sensors, inflation.mirror is None)
         if count < BATCH:
@@ -66,14 +70,17 @@ class Adaptation:
         if suspect or mirrored > 0 or (searched and is_elsewhere(fit.knots[-count:], fitter)):
             estimator.restart(count, True, count * mirrored)
 
-    def _correct_again(self, fit: Fit) -> None:
-        """Fit the window again if the calibration has moved."""
+    def _correct_again(self, fit: Fit) -> bool:
+        """Fit the window again, if the calibration has moved."""
         knot: Knot
-        if self._changes != self._calibration.changes:
-            self._changes = self._calibration.changes
-            fit.smooth(0)
-            for knot in fit.knots:
-                self._calibration.correct(knot.detections)
-                knot.linearise(self._estimator.fitter.observer)
-            self._estimator.noises.break_series()
-            fit.update(fit.first_open())
+        if self._changes == self._calibration.changes:
+            return False
+        self._changes = self._calibration.changes
+        fit.smooth(0)
+        for knot in fit.knots:
+            self._calibration.correct(knot.detections)
+            knot.linearise(self._estimator.fitter.observer)
+        self._estimator.noises.break_series()
+        self._estimator.noises.trust.forget()
+        fit.update(fit.first_open())
+        return True

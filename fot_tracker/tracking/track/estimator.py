@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+from math import isfinite
+
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.maths.gaussian import Gaussian
@@ -35,7 +37,7 @@ class Estimator:
         self.fitter: Fitter = fitter
         self.fit: Fit | None = None
         """None while the target is unplaced."""
-        self.noises: TrackNoises = TrackNoises()
+        self.noises: TrackNoises = TrackNoises(sensors)
         self.inflation: Inflation = Inflation()
         self.knowledge: Knowledge = Knowledge()
         self.mode_prior: list[float] = []
@@ -74,8 +76,12 @@ class Estimator:
             if self.fitter.recursive:
                 iterate_newest(self.fit, self.fitter, changed, self.inflation.rejected)
         if self.fit is not None:
-            length, self.inflation.rejected, rejected = rejected_run(self._window.knots)
-            if rejected >= _JUMP and not knot.is_only_velocity():
+            length, self.inflation.rejected, rejected = rejected_run(
+                self._window.knots, self._window.batch(), self.fit.stride
+            )
+            stride = self.fit.stride
+            due = rejected > (_JUMP - 1) * stride and (rejected - 1) % stride == 0
+            if due and not knot.is_only_velocity():
                 self.restart(length, False, 0.0)
 
     def state_at(self, stamp: int, state: Gaussian) -> bool:
@@ -109,14 +115,16 @@ class Estimator:
         self.noises.refresh()
         knots = copies(window.knots, self.fitter.space.axes)
         seed = seed_knots(self.fitter, knots, start, self.noises, not self._earlier)
-        wait = 1 if self.samples < 4 else min(self.samples // 2, 2 * BATCH)
+        wait = 1 if self.samples < 4 else min(self.samples // 2, 2 * window.batch())
         self._next_start = self.samples + wait
-        window.measure_gap()
-        if seed.found:
-            self.noises.compare_velocities(knots, self._sensors, False)
+        if seed.found or (not unplaced and isfinite(seed.cost)):
+            fit = self._fit_from(knots, seed, 0.0)
             enough = _FIRST_SAMPLES if self.noises.are_known() else _MOST_SAMPLES
             self._commit(
-                self._fit_from(knots, seed, 0.0), _MATURE if self.samples >= enough else _YOUNG
+                fit,
+                _MATURE
+                if seed.found and self.samples >= max(enough, _FIRST_SAMPLES * fit.stride)
+                else _YOUNG,
             )
         elif self.fit is not None:
             self.fit.update(0)
@@ -200,6 +208,8 @@ class Estimator:
     def _commit(self, fit: Fit, phase: int) -> None:
         """The only place where a fit takes over."""
         self.fit, self._phase, self._window.knots = fit, phase, fit.knots
+        self._window.stride = fit.stride
+        self.inflation.cover(fit.knots)
         self.inflation.note_start(fit.knots, self.noises.are_known() or not self.fitter.recursive)
         self.inflation.test_mirror(fit, self.fitter, self._sensors, False)
 

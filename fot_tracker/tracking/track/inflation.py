@@ -1,35 +1,60 @@
 # cython: language_level=3
-"""Covariance inflation for what a fit leaves out: slow errors, disputes, a mirror image, a jump."""
+"""Covariance inflation for what a fit leaves out: offsets, a mirror image, a jump."""
 
 from __future__ import annotations
 
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
-from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.linear_algebra import add_error, dot
+from fot_tracker.fitting.maths.linear_algebra import add_error, fill
+from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.start.cold_start import DECISIVE
 from fot_tracker.fitting.start.mirror import Mirror, only_ranges
 from fot_tracker.measurements import ELEVATION
-from fot_tracker.tracking.sensor_model.advice import note_unknown_height
-from fot_tracker.tracking.sensor_model.dispute import Dispute
+from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.sensor import Sensors
-from fot_tracker.tracking.sensor_model.slow_errors import SlowErrors
+from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
+from fot_tracker.tracking.track.advice import note_unknown_height
+from fot_tracker.tracking.track.trust import add_slow_errors
 from fot_tracker.tracking.track.window import has_fix
 
 
-class Inflation:
+class Inflation(Storage):
     def __init__(self) -> None:
-        self.slow: SlowErrors = SlowErrors()
-        self.dispute: Dispute = Dispute()
+        self.offsets: Doubles = self.doubles(9)
+        """What the sensors' offsets add to the position's covariance, with a row for each axis."""
+        self.faults: Doubles = self.doubles(9)
+        """The same for what is still uncertain of their calibration."""
+        self._alone: bool = True
+        """Whether the last batch held only one sensor's fixes."""
         self.mirror: Mirror | None = None
         self.rejected: int = 0
         """How many of the newest knots the fit mostly rejects."""
         self._pair: list[Knot] = []
         """A track's only two fixes, while nothing has shown their noise."""
+
+    def cover(self, knots: list[Knot]) -> None:
+        """Allow for the offsets of the streams of these knots."""
+        fill(self.offsets, 9, 0.0)
+        self._alone = not is_redundant(knots, False)
+        if not self._alone:
+            add_slow_errors(knots, self.offsets)
+
+    def follow(self, newest: Knot) -> None:
+        """A lone sensor's offset moves the track by as much, and may differ with each message."""
+        reading: Reading
+        noise: TrackNoise
+        if not self._alone or newest.is_only_velocity():
+            return
+        fill(self.offsets, 9, 0.0)
+        for reading in newest.readings:
+            noise = reading.noise  # type: ignore[assignment]
+            _add_along(
+                self.offsets, 3, reading, newest.state.axes, noise.uncovered() * reading.unit()
+            )
 
     def note_start(self, knots: list[Knot], noise_known: bool) -> None:
         knot: Knot = knots[0]
@@ -48,7 +73,7 @@ class Inflation:
             return 0.0
         fit.smooth(0)
         mirror = Mirror(fitter.space, fit.knots)
-        disadvantage = mirror.disadvantage(fit.knots, fitter.observer)
+        disadvantage = mirror.disadvantage(fit.knots, fitter.observer, fitter.loss)
         better = disadvantage < -DECISIVE
         if better or (disadvantage < DECISIVE and (not sure or mirror.is_near(fit.knots))):
             self.mirror = mirror
@@ -57,16 +82,25 @@ class Inflation:
         return -disadvantage / (2 * len(fit.knots)) if better else 0.0
 
     def widen(self, state: Gaussian, stamp: int, newest: Knot, limits: Limits) -> None:
+        reading: Reading
         for i in range(state.axes):
             for j in range(state.axes):
-                state.covariance[i * state.size + j] += self.slow.covariance[3 * i + j]
-                state.covariance[i * state.size + j] += self.dispute.covariance[3 * i + j]
+                state.covariance[i * state.size + j] += (
+                    self.offsets[3 * i + j] + self.faults[3 * i + j]
+                )
         if self._pair:
             _allow_for_noise(self._pair[0], self._pair[1], stamp, state)
         if self.mirror is not None:
             self.mirror.widen(state, limits)
         if self.rejected >= 2 and stamp >= newest.stamp and newest.is_rejected():
-            _reach_to(newest, state)
+            for reading in newest.readings:  # Reach to where they put the target.
+                residual = reading.residual(newest.state)
+                _add_along(
+                    state.covariance, state.size, reading, state.axes, residual * residual / 2
+                )
+        if newest.lone:  # Its line of position is curved, and the ellipse is not.
+            for reading in newest.readings:
+                _add_along(state.covariance, state.size, reading, state.axes, reading.curvature)
 
 
 def _allow_for_noise(first: Knot, second: Knot, stamp: int, state: Gaussian) -> None:
@@ -81,11 +115,10 @@ def _allow_for_noise(first: Knot, second: Knot, stamp: int, state: Gaussian) -> 
         state.covariance[speed * state.size + speed] += 2 * variance / (span * span)
 
 
-def _reach_to(knot: Knot, state: Gaussian) -> None:
-    """Let the covariance reach to where a knot's readings put the target."""
-    reading: Reading
-    for reading in knot.readings:
-        if reading.quantity <= ELEVATION:
-            sensitivity = dot(reading.jacobian, reading.jacobian, state.axes) + TINY
-            reach = reading.residual(knot.state) / sensitivity
-            add_error(state.covariance, state.size, reading.jacobian, state.axes, reach * reach / 2)
+def _add_along(
+    covariance: Doubles, size: int, reading: Reading, axes: int, variance: float
+) -> None:
+    """Add the error of position that an error of this variance in a reading stands for."""
+    sensitivity = reading.sensitivity(axes)
+    if variance and sensitivity and reading.quantity <= ELEVATION:
+        add_error(covariance, size, reading.jacobian, axes, variance / (sensitivity * sensitivity))

@@ -3,8 +3,6 @@
 
 from __future__ import annotations
 
-from math import isfinite
-
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.maths.linear_algebra import assign
@@ -12,6 +10,8 @@ from fot_tracker.fitting.model.knot import Knot, total_evidence
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
 
+_SLACK = 5.0
+"""The log likelihood by which two fits must differ, if they were linearised at different places."""
 _PASSES = 4
 _CERTAIN = 30.0
 """Log odds."""
@@ -22,7 +22,7 @@ _HINDSIGHT = 3
 def iterate_all(fit: Fit, fitter: Fitter) -> None:
     """After a cold start."""
     relinearise(fit, 0, fitter.observer)
-    if fitter.recursive and isfinite(fitter.gate):
+    if fitter.recursive and fitter.loss.robust:
         for index in range(len(fit.knots) - _HINDSIGHT):
             _judge_outliers(fit, index)
 
@@ -31,13 +31,14 @@ def iterate_newest(fit: Fit, fitter: Fitter, changed: int, rejected: int) -> Non
     """After the knot with this index has changed. So many before it were `rejected`."""
     index = len(fit.knots) - 1 - _HINDSIGHT
     knot: Knot = fit.knots[changed]
-    if knot.is_outdated(fitter.observer) and _linearise_alone(knot, fitter):
-        fit.update(changed)
-    if changed == len(fit.knots) - 1 and index >= fit.first_open():
-        if isfinite(fitter.gate) and rejected < _HINDSIGHT:
-            _judge_outliers(fit, index)
-        if knot.is_curved():
-            relinearise(fit, index, fitter.observer)
+    first_rejected = knot.is_rejected() and not rejected
+    if not knot.lone and (first_rejected or knot.is_outdated(fitter.observer)):
+        _linearise_alone(fit, changed, fitter)
+    newest = changed == len(fit.knots) - 1
+    if newest and index >= fit.first_open() and fitter.loss.robust and rejected < _HINDSIGHT:
+        _judge_outliers(fit, index)
+    if newest and fitter.loss.robust and rejected == 1 and knot.is_rejected():
+        _suspect(fit, changed - 2)
 
 
 def relinearise(fit: Fit, first: int, observer: Observer) -> None:
@@ -51,24 +52,29 @@ def relinearise(fit: Fit, first: int, observer: Observer) -> None:
             knot = fit.knots[index]
             if knot.is_outdated(observer):
                 knot.linearise(observer)
-                earliest = index
+                earliest = earliest if knot.lone else index
         if earliest < 0:
             return
         fit.update(earliest)
 
 
-def _linearise_alone(knot: Knot, fitter: Fitter) -> bool:
-    """Where its own readings put the target, if they do. After a gap, the fit may have no idea."""
-    if len(knot.readings) < fitter.space.axes:
-        return False
-    seed = fitter.cold_start.find([knot.copy(fitter.space.axes)], None)
-    if seed.found:
-        seed.state_at(knot.stamp, fitter.state)
-        for axis in range(fitter.space.axes):
-            knot.state.mean[axis] = fitter.state.mean[axis]
-        assign(knot.state.covariance, fitter.state.covariance, knot.state.size * knot.state.axes)
-        knot.linearise(fitter.observer)
-    return seed.found
+def _linearise_alone(fit: Fit, index: int, fitter: Fitter) -> None:
+    """Try it where a knot's own readings put the target. After a gap, the fit may have no idea."""
+    knot: Knot = fit.knots[index]
+    state, evidence = knot.state, knot.evidence
+    if len(knot.readings) < state.axes:
+        return
+    seed = fitter.cold_start.find([knot.copy(state.axes)], None)
+    if not seed.found:
+        return
+    seed.state_at(knot.stamp, fitter.state)
+    assign(state.mean, fitter.state.mean, state.axes)
+    assign(state.covariance, fitter.state.covariance, state.size * state.axes)
+    knot.linearise(fitter.observer)
+    fit.update(index)
+    if knot.evidence < evidence - _SLACK:
+        knot.linearised = False
+        fit.update(index)
 
 
 def _judge_outliers(fit: Fit, index: int) -> None:
@@ -82,10 +88,24 @@ def _judge_outliers(fit: Fit, index: int) -> None:
     for reading in knot.readings:
         if min(reading.inlier, reading.plausible) < 0.5 and not reading.hindsight:
             ambiguous.append(reading)
-    if ambiguous:
+    if ambiguous and not knot.is_overdetermined():
         as_outliers = _refit_with(fit, index, ambiguous, _CERTAIN)
         if not _refit_with(fit, index, ambiguous, -_CERTAIN) > as_outliers:
             _refit_with(fit, index, ambiguous, _CERTAIN)
+
+
+def _suspect(fit: Fit, index: int) -> None:
+    """The knots after this one are rejected, which may be because it was wrongly believed."""
+    later: Knot
+    knot: Knot = fit.knots[index]
+    if index < max(fit.first_open(), 1) or knot.is_overdetermined():
+        return
+    before = total_evidence(fit.knots[index:])
+    for odds in (_CERTAIN, 0.0):
+        for later in fit.knots[index + 1 :]:
+            later.linearised = False
+        if _refit_with(fit, index, knot.readings, odds) > before + _SLACK:
+            return
 
 
 def _refit_with(fit: Fit, index: int, readings: list[Reading], odds: float) -> float:

@@ -3,79 +3,72 @@
 
 from __future__ import annotations
 
-from math import fabs, hypot, inf, log, pow, sqrt
+from math import exp, fabs, hypot, inf, log, pow, sqrt
 
 from fot_tracker.fitting.maths.constants import TINY
-from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot, count_readings, mean_gap
+from fot_tracker.fitting.model.knot import Knot, count_readings
+from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.fitting.start.cold_start import Seed
-from fot_tracker.measurements import VX, VY
-from fot_tracker.tracking.sensor_model.advice import note_velocities
+from fot_tracker.measurements import RANGE, RANGE_RATE, VX, VY, VZ
 from fot_tracker.tracking.sensor_model.batch import is_redundant
+from fot_tracker.tracking.sensor_model.cadence import Cadence
 from fot_tracker.tracking.sensor_model.differences import Series, series_of
-from fot_tracker.tracking.sensor_model.noise import SensorNoise, TrackNoise
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
-from fot_tracker.tracking.sensor_model.velocity import Agreement, Comparison
+from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
+from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
+from fot_tracker.tracking.track.advice import advise_noise
+from fot_tracker.tracking.track.trust import Trust
 
+_UNTRIED = 0.5
+"""The share of itself by which a rate is taken to be off, until it has been tested."""
+_ALIKE = 2.0
+"""The degrees of freedom that like streams' noise is worth to one that seems finer."""
 _FOLLOWED = 0.4
 """A fit that leaves less of a reading than this is following each one, or none."""
 
 
 class TrackNoises:
-    def __init__(self) -> None:
+    def __init__(self, sensors: Sensors) -> None:
         self.all: list[TrackNoise] = []
         self._by_pool: dict[SensorNoise, TrackNoise] = {}
-        self._velocities: dict[int, Agreement] = {}
-        """By sensor. Until a comparison on this target, it is that of all the sensor's targets."""
+        self.trust: Trust = Trust(sensors)
+        self._sensors: Sensors = sensors
+        self._has_fixes: bool = False
 
-    def attach(self, detection: Detection, sensor: SensorModel) -> None:
+    def attach(self, detection: Detection, sensor: SensorModel, cadence: Cadence) -> None:
         """Give each reading its noise on this target."""
         reading: Reading
         noise: TrackNoise | None
+        self._has_fixes = self._has_fixes or detection.is_fix()
         for reading in detection.readings:
             pooled = sensor.noise_of(reading)
             noise = self._by_pool.get(pooled)
             if noise is None:
                 noise = self._by_pool[pooled] = TrackNoise(pooled)
                 self.all.append(noise)
-            reading.noise = noise
-        if detection.has_velocity():
-            _weigh(detection, self._velocities.setdefault(sensor.number, sensor.velocities))
-
-    def compare_velocities(self, knots: list[Knot], sensors: Sensors, adapting: bool) -> bool:
-        """Weigh the window's velocities anew. Returns whether it has any.
-
-        A young window is compared again as it grows, so it counts only when `adapting`.
-        """
-        knot: Knot
-        detection: Detection
-        own: Agreement
-        sensor: SensorModel
-        if not self._velocities:
-            return False
-        for number in list(self._velocities):
-            comparison, sensor = Comparison(knots, number), sensors.models[number]
-            own = self._velocities[number]
-            compared = own is sensor.velocities and own.comparisons > 0
-            if comparison.readings and (adapting or not compared or comparison.contradicts()):
-                own = self._velocities[number] = Agreement() if own is sensor.velocities else own
-                own.note(comparison, 0.3 if adapting else 1.0)
-                if adapting:
-                    note_velocities(sensor, comparison)
-        for knot in knots:
-            for detection in knot.detections:
-                if detection.has_velocity():
-                    _weigh(detection, self._velocities[detection.sensor])
-        return True
+                noise.associated = detection.unnamed
+                if detection.unnamed and self._has_fixes and not detection.is_fix():
+                    noise.auxiliary = True
+                if noise.auxiliary:
+                    _presume(noise, detection, reading)
+            if cadence.resumed and not (noise.auxiliary or noise.set_aside):
+                noise.forgive(1.0)
+            reading.noise, noise.period = noise, cadence.period
+            if reading.quantity == RANGE:
+                reading.growth = noise.growth_at(reading.value)
 
     def sets_aside(self, detection: Detection) -> bool:
-        """Whether it is a mere velocity, of a sensor that the positions contradict."""
-        if not detection.is_only_velocity():
-            return False
-        agreement: Agreement = self._velocities[detection.sensor]
-        return agreement.is_contradicted()
+        """Whether the other streams contradict all that it says."""
+        reading: Reading
+        noise: TrackNoise
+        for reading in detection.readings:
+            noise = reading.noise  # type: ignore[assignment]
+            if not noise.set_aside and reading.quantity != VZ:
+                return False
+        return True
 
     def are_known(self) -> bool:
         noise: TrackNoise
@@ -88,8 +81,9 @@ class TrackNoises:
         noise: TrackNoise
         for noise in self.all:
             noise.refresh()
+        self._doubt_the_finest()
 
-    def guess(self, knots: list[Knot], seed: Seed, relearn: bool) -> None:
+    def guess(self, knots: list[Knot], seed: Seed, relearn: bool, loss: Loss) -> None:
         """From the residuals of a seed. Unless `relearn`, what was learned from more data stays."""
         knot: Knot
         reading: Reading
@@ -97,73 +91,95 @@ class TrackNoises:
         series: Series
         variance: float
         freedom: float
-        gap, misfit = mean_gap(knots), 0.0
-        squares: dict[TrackNoise, list[float]] = {}
+        step, misfit = Sampling(knots).step, 0.0
         for knot in knots:
             for reading in knot.readings:
                 noise = reading.noise  # type: ignore[assignment]
-                noise.note_step(reading, knot.state, gap)
+                distance = reading.value if reading.quantity == RANGE else reading.distance
+                noise.note_geometry(reading, knot.state, distance)
                 residual = reading.residual(knot.state)
                 misfit += reading.inlier * residual * residual / reading.variance()
-                squares.setdefault(noise, []).append(residual * residual / reading.variance())
-        spare, redundant = count_readings(knots) - seed.line.size, is_redundant(knots)
-        # The seed may have rejected a whole sensor. If that is half of them, they disagree.
-        rejected = -median([-median(own) for own in squares.values() if len(own) > 1]) / 4
+        spare = count_readings(knots) - seed.line.size
+        blind = spare >= 3  # Once some noise is known, the misfit is mostly that stream's.
+        for noise in self.all:
+            blind = blind and (not noise.freedom or noise.auxiliary)
         every = series_of(knots, 0.0)
         for noise, series in series_of(knots, 0.5).items():
-            weighed = noise.variance + 2 * noise.slow
             variance, freedom = _unless_self_chosen(series, every[noise], noise.variance)
             noise.floor = 0.0 if relearn else noise.floor
             noise.settle_floor()
             variance = max(variance, noise.floor)
             if variance and freedom and (relearn or freedom >= noise.freedom):
                 noise.adopt(variance, freedom)
-            elif spare >= 3 and not (noise.is_known() or series.repeats):
+            elif blind and not (noise.is_known() or series.repeats):
                 noise.adopt(noise.own * max(misfit / spare, 1e-4), 0.0)
             noise.refresh()
-            if relearn and redundant:  # What noise does not explain, sensors disagree by.
-                noise.slow = (
-                    max(weighed * max(misfit / max(spare, 1), rejected) - 2 * noise.variance, 0.0)
-                    / 2
-                )
+            noise.settle_growth(0.0, 0.0)
+        self._doubt_the_finest()
+        if relearn and seed.found:
+            self.trust.weigh(knots, loss, step, False)
 
-    def accumulate(self, knots: list[Knot], gap: float) -> None:
+    def _doubt_the_finest(self) -> None:
+        """A few readings may agree by chance. So a stream that seems finer than most of its kind
+        is drawn towards them."""
+        noise: TrackNoise
+        other: TrackNoise
+        for noise in self.all:
+            alike = []
+            for other in self.all:
+                if other.pooled.quantity == noise.pooled.quantity and not other.pooled.declared:
+                    alike.append(other.variance)
+            usual: float = sorted(alike)[len(alike) // 2] if alike else 0.0
+            if usual > noise.variance and not noise.pooled.declared:
+                freedom = noise.pooled.freedom
+                noise.variance *= pow(usual / noise.variance, _ALIKE / (_ALIKE + freedom))
+                if len(alike) > 3:  # So many are mostly of one make, however well a few agree.
+                    noise.variance = max(noise.variance, usual / ((1 + freedom) * (1 + freedom)))
+
+    def accumulate(self, knots: list[Knot]) -> None:
         knot: Knot
         detection: Detection
         reading: Reading
         noise: TrackNoise
+        checked = is_redundant(knots, False)
         for knot in knots:
             knot.accumulated = True
             for detection in knot.detections:
                 for reading in detection.readings:
                     noise = reading.noise  # type: ignore[assignment]
                     if not detection.repeated:
-                        noise.accumulate(reading, knot.state, gap)
+                        noise.accumulate(reading, knot.state, checked)
 
     def are_suspect(self) -> bool:
         """Whether the accumulated readings are mostly followed, or mostly rejected."""
         noise: TrackNoise
         count, free = 0.0, 0.0
         for noise in self.all:
-            if noise.pooled.quantity < VX:
-                count += noise.count
-                free += noise.free
+            if not noise.auxiliary:
+                count += noise.sums.count
+                free += noise.sums.free
         return free < _FOLLOWED * count
 
-    def learn(self, knots: list[Knot], gap: float) -> None:
+    def learn(self, knots: list[Knot]) -> None:
         """From what was accumulated. Where residuals taught nothing, differences must."""
         noise: TrackNoise
         series: Series
         variance: float
         freedom: float
-        accepted, rejected = [], []
+        accepted, rejected, tails, checked = [], [], [], is_redundant(knots, False)
         for noise in self.all:
-            if noise.count and (noise.inliers < 0.6 * noise.count or not noise.is_known()):
+            sums = noise.sums
+            if sums.count and (sums.inliers < 0.6 * sums.count or not noise.is_known()):
                 rejected.append(noise)
-            elif noise.count:
+            elif sums.count:
                 accepted.append(noise)
-            noise.learn(gap)
-            noise.refresh()
+            noise.learn(checked)
+            tails.append(noise.pooled.tails)
+            if noise.pooled.has_grown():
+                advise_noise(self._sensors, noise)
+        for noise in self.all:
+            noise.pooled.tails.choose(tails)
+        self.refresh()
         untaught = [noise for noise in accepted if noise.pooled.freedom < 2]
         if not (rejected or untaught):
             return
@@ -178,32 +194,45 @@ class TrackNoises:
             elif variance and noise in rejected and young:  # A few readings may agree by chance.
                 noise.adopt((freedom * variance + noise.own) / (freedom + 1), freedom)
 
-    def save(self) -> list[tuple[float, float, float, float]]:
+    def save(self) -> list[tuple[float, ...]]:
         noise: TrackNoise
-        saved = []
+        saved: list[tuple[float, ...]] = []
         for noise in self.all:
-            saved.append((noise.own, noise.freedom, noise.slow, noise.variance + 2 * noise.slow))
+            saved.append(
+                (
+                    noise.weighed(),
+                    noise.growth,
+                    noise.own,
+                    noise.freedom,
+                    noise.slow,
+                    noise.excess,
+                    noise.suspicion,
+                )
+            )
         return saved
 
-    def restore(self, saved: list[tuple[float, float, float, float]]) -> None:
+    def restore(self, saved: list[tuple[float, ...]]) -> None:
         noise: TrackNoise
-        for noise, (own, freedom, slow, _) in zip(self.all, saved, strict=True):
-            noise.slow = slow
+        for noise, (_, growth, own, freedom, *offsets) in zip(self.all, saved, strict=True):
+            noise.slow, noise.excess, noise.suspicion = offsets
+            noise.growth = growth
             noise.adopt(own, freedom)
+        self._doubt_the_finest()
 
-    def change_since(self, saved: list[tuple[float, float, float, float]]) -> float:
+    def change_since(self, saved: list[tuple[float, ...]]) -> float:
         """The largest change of a reading's weight, as a log."""
         noise: TrackNoise
-        before: float
         largest = 0.0
-        for noise, (_, _, _, before) in zip(self.all, saved, strict=True):
-            largest = max(largest, fabs(log((noise.variance + 2 * noise.slow) / before)))
+        for noise, before in zip(self.all, saved, strict=True):
+            largest = max(
+                largest, fabs(log(noise.weighed() / before[0])), 2 * fabs(noise.growth - before[1])
+            )
         return largest
 
     def break_series(self) -> None:
         noise: TrackNoise
         for noise in self.all:
-            noise.break_series()
+            noise.sums.break_series()
 
     def retire(self) -> None:
         noise: TrackNoise
@@ -211,12 +240,19 @@ class TrackNoises:
             noise.retire()
 
 
-def _weigh(detection: Detection, agreement: Agreement) -> None:
-    reading: Reading
-    least = agreement.least_variance(hypot(detection.values[VX], detection.values[VY]))
-    for reading in detection.readings:
-        if reading.quantity >= VX:
-            reading.least = least
+def _presume(noise: TrackNoise, detection: Detection, reading: Reading) -> None:
+    """An auxiliary stream's slow error on a new target, before it has been tested there."""
+    if noise.pooled.offsets.weight:
+        noise.slow = exp(noise.pooled.offsets.value)
+    elif reading.quantity >= RANGE_RATE:
+        speed = (
+            hypot(detection.values[VX], detection.values[VY])
+            if reading.quantity >= VX
+            else reading.value
+        )
+        noise.excess = (_UNTRIED * _UNTRIED * speed * speed + 1.0) / reading.unit()
+    else:
+        noise.excess = 1e4 * noise.variance
 
 
 def _unless_self_chosen(inliers: Series, whole: Series, used: float) -> tuple[float, float]:

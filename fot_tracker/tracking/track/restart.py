@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import isfinite, sqrt
+from math import sqrt
 
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.maths.constants import TINY
@@ -11,8 +11,11 @@ from fot_tracker.fitting.model.knot import Knot, misfit
 from fot_tracker.fitting.start.cold_start import DECISIVE, Seed
 from fot_tracker.parameters.sections import Start
 from fot_tracker.tracking.track.noises import TrackNoises
-from fot_tracker.tracking.track.window import BATCH, copies, has_fix
+from fot_tracker.tracking.track.window import copies, has_fix
 
+_REJECTED = 0.666
+_REJECTED_IN_TURN = 0.45
+"""The share of a run that is rejected. Where sensors take turns, some of them are met by chance."""
 _PASSES = 4
 _RESTART = 4.0
 """The log odds against a fit having lost its target, once its readings do look like outliers."""
@@ -29,30 +32,30 @@ def seed_knots(
             seed.state_at(knot.stamp, knot.state)
             knot.linearise(fitter.observer)
         before = noises.save()
-        noises.guess(knots, seed, relearn)
+        noises.guess(knots, seed, relearn, fitter.loss)
         if noises.change_since(before) < 1:
             break
     return seed
 
 
-def rejected_run(knots: list[Knot]) -> tuple[int, int, int]:
-    """The longest run of newest knots of which the fit rejects two in three, the last among them.
+def rejected_run(knots: list[Knot], most: int, stride: int) -> tuple[int, int, int]:
+    """The longest run of newest knots that the fit mostly rejects, the last among them.
 
     Returns its length, how many of its knots hold a place, and how many of those are rejected.
     """
     knot: Knot
     run: tuple[int, int, int] = (0, 0, 0)
-    rejected, places = 0, 0
+    rejected, places, share = 0, 0, _REJECTED_IN_TURN if stride > 1 else _REJECTED
     for back in range(1, len(knots)):
         knot = knots[len(knots) - back]
         if knot.is_only_velocity():
             continue
         places += 1
-        if knot.inlier() < 0.5:
+        if knot.is_rejected():
             rejected += 1
-            if 3 * rejected >= 2 * places:
+            if rejected >= share * places:
                 run = back, places, rejected
-        if places == BATCH or not rejected:
+        if places == most or (not rejected):
             break
     return run
 
@@ -77,7 +80,7 @@ def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
         knot.linearise(fitter.observer)
     # A fit at the wrong place inflates the noise, under which no place seems clearly found.
     clear = seed.found and apart * apart > DECISIVE
-    return misfit(knots) > (5 if clear else 25) * misfit(theirs)
+    return misfit(knots, fitter.loss) > (5 if clear else 25) * misfit(theirs, fitter.loss)
 
 
 def log_odds_of_restart(
@@ -90,17 +93,16 @@ def log_odds_of_restart(
     """
     ours: Knot
     theirs: Knot
-    placing, advantage, gate = 2 * fitter.space.axes, 0.0, fitter.gate
+    placing, advantage = 2 * fitter.space.axes, 0.0
+    gate = fitter.loss.gate if fitter.loss.robust else 0.0
     for index in range(len(alternative)):
         theirs, ours = alternative[index], knots[len(knots) - len(alternative) + index]
         if theirs.is_only_velocity():
             continue
         if placing > 0:
             placing -= len(theirs.readings)
-            advantage -= (1 - theirs.inlier()) * gate * gate if isfinite(gate) else 0.0
+            advantage -= (1 - theirs.inlier()) * gate
         else:
             advantage += theirs.evidence - ours.plain_evidence()
-            advantage -= (
-                (theirs.inlier() - ours.inlier()) * (gate * gate / 2 - 1) if isfinite(gate) else 0.0
-            )
+            advantage -= (theirs.inlier() - ours.inlier()) * (gate / 2 - 1)
     return advantage - _RESTART * (1 + noises)

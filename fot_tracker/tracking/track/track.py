@@ -9,18 +9,17 @@ from fot_tracker.fitting.fitter import Fitters
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot, count_until, usual_gap
+from fot_tracker.fitting.model.knot import Knot, count_until
 from fot_tracker.fitting.smoother.spline import Spline
 from fot_tracker.fitting.solve.bases import Basis
 from fot_tracker.parameters import Parameters
-from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.calibration.calibration import Calibration
 from fot_tracker.tracking.forecast.forecaster import Experience, Forecaster
 from fot_tracker.tracking.ingest.staleness import Staleness
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 from fot_tracker.tracking.track.adaptation import Adaptation
 from fot_tracker.tracking.track.estimator import Estimator
-from fot_tracker.tracking.track.window import BATCH, Window, WindowLimits, copies, take_repeats
+from fot_tracker.tracking.track.window import Window, WindowLimits, copies, take_repeats
 
 _FIRST_KNOTS = 8
 """The fewest that say anything of the noise."""
@@ -82,14 +81,12 @@ class Track:
 
     def add(self, detections: list[Detection], now: int) -> None:
         """Take detections of one stamp."""
-        silence, self.heard = (now - self.heard) / SECOND, now
+        self.heard = now
         try:
             changed = self._insert(detections)
-            if silence > 2 * self.window.gap and self.window.knots:
-                self.window.gap = max(self.window.gap, usual_gap(self.window.knots))
             if changed >= 0:
                 self.estimator.update(changed)
-                if self._unadapted >= BATCH:
+                if self._unadapted >= self.window.batch():
                     self._adapt()
                 self._forecast()
         except Exception as error:
@@ -125,7 +122,10 @@ class Track:
     def finish(self) -> None:
         """No more will come, so learn from the rest and settle the counts."""
         if self.is_placed() and self._unadapted and len(self.window.knots) >= _FIRST_KNOTS:
-            self._adapt()
+            try:
+                self._adapt()
+            except Exception as error:
+                self._report(error)
         self.estimator.count_fates()
 
     def end(self) -> None:
@@ -171,7 +171,7 @@ class Track:
             return fate
         if estimator.fit is None and detection.is_only_velocity():
             return "unobservable"
-        estimator.noises.attach(detection, sensor)
+        estimator.noises.attach(detection, sensor, self.window.note_cadence(detection))
         if not self._staleness.is_stale(detection, sensor, estimator.fit, estimator.fitter):
             return ""
         if not estimator.is_mature():
@@ -184,9 +184,10 @@ class Track:
 
     def _adapt(self) -> None:
         self._unadapted = 0.0
-        self.window.measure_gap()
         if self.estimator.fit is not None:
             self._adaptation.adapt(self.estimator.fit)
+        if self.estimator.fit is not None:
+            self.window.stride = self.estimator.fit.stride
         self.estimator.trim()
 
     def _forecast(self) -> None:
@@ -196,7 +197,7 @@ class Track:
         if not self.window.last().state.is_finite():
             estimator.abandon("unobservable")
             return
-        estimator.inflation.slow.follow(self.window.last())
+        estimator.inflation.follow(self.window.last())
         if isinstance(fit, Spline):
             if self._forecaster is None or self._forecaster.segment != estimator.segment:
                 sensor = self._first_sensor

@@ -5,14 +5,13 @@ from __future__ import annotations
 
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot, count_newest, count_until, usual_gap
+from fot_tracker.fitting.model.knot import Knot, count_newest, count_until
 from fot_tracker.parameters import Parameters
 from fot_tracker.stamps import SECOND
+from fot_tracker.tracking.sensor_model.cadence import Cadence
 
 BATCH = 16
-"""Knots from one adaptation to the next."""
-_OVERLAP = 8
-"""Knots before a batch that the window holds too."""
+"""Steps from one adaptation to the next."""
 _LONGEST_SEARCH = 256
 """Knots that are kept while they cannot place the target."""
 
@@ -39,20 +38,29 @@ class Window:
         self.newest: int = stamp
         """The stamp of its newest detection, used or not."""
         self.gap: float = 0.0
-        """The usual time between its stamps; 0 until there were two."""
+        """The usual silence of its quickest live sensor; 0 until one had two stamps."""
+        self.stride: int = 1
+        """As the fit's."""
         self._limits: WindowLimits = limits
         self._lateness: float = 0.0
+        self._cadences: dict[int, Cadence] = {}
+        """By sensor."""
+        self._quickest: Cadence = Cadence()
 
     def oldest(self) -> int:
         knot: Knot = self.knots[0]
         return knot.stamp
+
+    def batch(self) -> int:
+        """The knots of place from one adaptation to the next."""
+        return max(min(BATCH * self.stride, self._limits.stamps // 2), BATCH)
 
     def last(self) -> Knot:
         return self.knots[len(self.knots) - 1]
 
     def settled(self) -> int:
         """The stamp up to which further knots will hardly change the fit."""
-        knot: Knot = self.knots[len(self.knots) - count_newest(self.knots, _OVERLAP)]
+        knot: Knot = self.knots[len(self.knots) - count_newest(self.knots, self.batch() // 2)]
         return min(knot.stamp - 1, self.newest - int(self._limits.lag * SECOND))
 
     def offer(self, detection: Detection, earliest: int) -> str:
@@ -76,8 +84,17 @@ class Window:
         self.born = min(self.born, detection.stamp)
         return count - 1
 
-    def measure_gap(self) -> None:
-        self.gap = usual_gap(self.knots) or self.gap
+    def note_cadence(self, detection: Detection) -> Cadence:
+        """Returns that of the detection's sensor on this target."""
+        cadence: Cadence | None = self._cadences.get(detection.sensor)
+        if cadence is None:
+            cadence = self._cadences[detection.sensor] = Cadence()
+        cadence.add(detection.stamp)
+        quickest = self._quickest
+        silent = not self.gap or (detection.stamp - quickest.newest) / SECOND > 2 * quickest.longest
+        if cadence.silence and (silent or cadence is quickest or cadence.silence < self.gap):
+            self._quickest, self.gap = cadence, cadence.silence
+        return cadence
 
     def trim_search(self) -> list[Knot]:
         """Take out the oldest knots of a target that they cannot place."""
@@ -87,13 +104,14 @@ class Window:
         return gone
 
     def trim(self, fit: Fit) -> int:
-        """To a batch, and what the lag, late data and the fit need. Returns since when that is."""
+        """To a batch and a half, and what the lag, late data and the fit need. Returns its edge."""
         limits, count = self._limits, len(self.knots)
         self._lateness *= 0.99
         seconds = max(limits.seconds or 1.5 * self._lateness, limits.lag, fit.needs())
         edge = self.newest - int(min(seconds, 1e9) * SECOND) - 1000
         old = min(
-            count_until(self.knots, edge) - 1, count - count_newest(self.knots, BATCH + _OVERLAP)
+            count_until(self.knots, edge) - 1,
+            count - count_newest(self.knots, self.batch() * 3 // 2),
         )
         fit.forget(max(old, count - limits.stamps, 0))
         return edge
