@@ -87,6 +87,18 @@ def test_with_one_sensor_left_the_ellipse_grows_along_what_it_cannot_see(seed):
 
 
 @seeds
+def test_a_target_that_turns_back_before_one_anchor_stays_near_its_ellipse(seed):
+    def shuttle(time):
+        return np.c_[0 * time, 15 * np.cos((time - 30) / 8)]
+
+    time, anchors = times(600), 3 * SQUARE + [0, 75, 0]
+    rows = in_turn(time, shuttle(time), anchors, "range", 0.05, seed)
+    filtered = run(rows[(time < 25) | (rows.sensor == "range0")])[1]
+    # No ellipse fits an arc, so the residuals are not Gaussian: ten deviations, not five.
+    assert surprises(filtered[filtered.time > 25], shuttle).max() < 100
+
+
+@seeds
 def test_a_fifth_of_the_ranges_reflected_costs_little(seed):
     time, random, rig = times(3000, 0.05), np.random.default_rng(seed), Rig(seed)
     anchors = 2 * np.r_[SQUARE, [[0, 25, 0], [0, -25, 0]]]

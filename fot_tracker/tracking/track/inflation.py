@@ -3,23 +3,26 @@
 
 from __future__ import annotations
 
+from math import pow
+
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
+from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.linear_algebra import add_error, fill
+from fot_tracker.fitting.maths.linear_algebra import add_error, add_scaled, dot, fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.start.cold_start import DECISIVE
 from fot_tracker.fitting.start.mirror import Mirror, only_ranges
-from fot_tracker.measurements import ELEVATION
+from fot_tracker.measurements import ELEVATION, RANGE
 from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
 from fot_tracker.tracking.track.advice import note_unknown_height
 from fot_tracker.tracking.track.trust import add_slow_errors
-from fot_tracker.tracking.track.window import has_fix
+from fot_tracker.tracking.track.window import BATCH, has_fix
 
 
 class Inflation(Storage):
@@ -33,6 +36,12 @@ class Inflation(Storage):
         self.mirror: Mirror | None = None
         self.rejected: int = 0
         """How many of the newest knots the fit mostly rejects."""
+        self._way: Doubles = self.doubles(3)
+        self._last_placed: Knot | None = None
+        self._lone: int = 0
+        self._crossed: int = 0
+        """The newest knot that several sensors placed, the lone ones since, and the readings in a
+        row that were not lone."""
         self._pair: list[Knot] = []
         """A track's only two fixes, while nothing has shown their noise."""
 
@@ -47,6 +56,10 @@ class Inflation(Storage):
         """A lone sensor's offset moves the track by as much, and may differ with each message."""
         reading: Reading
         noise: TrackNoise
+        self._lone += 1 if newest.lone else 0
+        self._crossed = 0 if newest.lone else self._crossed + len(newest.readings)
+        if self._crossed > newest.state.axes:  # A mere hand-over settles no side.
+            self._last_placed, self._lone = newest, 0
         if not self._alone or newest.is_only_velocity():
             return
         fill(self.offsets, 9, 0.0)
@@ -101,6 +114,22 @@ class Inflation(Storage):
         if newest.lone:  # Its line of position is curved, and the ellipse is not.
             for reading in newest.readings:
                 _add_along(state.covariance, state.size, reading, state.axes, reading.curvature)
+            self._reach_other_side(state, newest.readings[0])
+
+    def _reach_other_side(self, state: Gaussian, reading: Reading) -> None:
+        """One anchor reads the same if the target has gone round it the other way."""
+        placed: Knot | None = self._last_placed
+        if placed is None or reading.quantity != RANGE or state.axes == 1:
+            return
+        axes, way = state.axes, self._way
+        for axis in range(axes):
+            way[axis] = state.mean[axis] - placed.state.mean[axis]
+        seen = dot(way, reading.jacobian, axes) / (reading.sensitivity(axes) + TINY)
+        add_scaled(way, reading.jacobian, -seen, axes)
+        chance = pow(min(self._lone / BATCH, 1.0), 4.0)
+        add_error(state.covariance, state.size, way, axes, chance)
+        bend = dot(way, way, axes) / (reading.distance + TINY)  # Of the circle, from its tangent.
+        _add_along(state.covariance, state.size, reading, axes, chance * bend * bend)
 
 
 def _allow_for_noise(first: Knot, second: Knot, stamp: int, state: Gaussian) -> None:

@@ -30,7 +30,7 @@ from fot_tracker.tracking.sensor_model.track_noise import TrackNoise
 from fot_tracker.tracking.track.advice import Adviser
 from fot_tracker.tracking.track.window import BATCH
 
-_SLOW_REPEATS = 2.0
+_SLOW_REPEATS = 1.75
 """A lasting error counts for more than its variance, since readings cannot average it away."""
 _AUXILIARY_REPEATS = 16.0
 """In a step. The error of a rate adds up, through a whole batch."""
