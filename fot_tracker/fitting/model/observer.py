@@ -136,7 +136,7 @@ class Observer(Storage):
         across = min(max(state.variance(0) - along / sensitivity, 0.0) / squared, 0.25)
         if reading.quantity == RANGE:
             return across * across * squared * sensitivity / 2
-        return min(along, 0.25) * across
+        return min(max(along, 0.0), 0.25) * across
 
     def _read_along_and_across(self, detection: Detection) -> None:
         """A stamp's jitter shows only along the track, and nothing then depends on the axes."""

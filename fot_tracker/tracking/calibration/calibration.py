@@ -24,7 +24,7 @@ from fot_tracker.measurements import VX
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.calibration.correction import Correction, effects
 from fot_tracker.tracking.calibration.equations import Equations
-from fot_tracker.tracking.calibration.faults import FAULTS, SCALE, SHIFT_X, SHIFT_Y
+from fot_tracker.tracking.calibration.faults import FAULTS, OFFSET, SCALE, SHIFT_X, SHIFT_Y
 from fot_tracker.tracking.calibration.innovations import RECENT, Innovations
 from fot_tracker.tracking.calibration.selection import Selection, observable_part
 from fot_tracker.tracking.sensor_model.batch import Batch
@@ -39,6 +39,8 @@ _DISTRUST = 0.2
 hide itself; with none a passing reflection would be learned."""
 _FIX_DISTANCE = 100.0
 """In deviations of a fix, whose sensor has no place."""
+_MOST_SHIFT = 0.1
+"""Of a ranger's distance from the targets."""
 _GROSS = 8.0
 """Deviations of the noise."""
 _TAIL = 4.0
@@ -198,7 +200,7 @@ class Calibration(Storage):
         self._next_solution = self._innovations.batches + min(
             (self._innovations.batches - self._changed) // 4 + 1, 4 * int(RECENT)
         )
-        if not np.isfinite([mean, free]).all() or np.abs(mean[SCALE::_WIDTH]).max() > 0.5:
+        if not np.isfinite([mean, free]).all() or not _is_credible(mean, units):
             return
         moved = 0.0
         for column in range(size):
@@ -294,6 +296,15 @@ class Calibration(Storage):
                 for i in range(batch.axes):
                     for j in range(batch.axes):
                         covariance[3 * i + j] += batch.effect[i * size + a] * row[j]
+
+
+def _is_credible(faults: Floats, units: Floats) -> bool:
+    """Whether the faults are small enough for the equations, which are linear, to hold."""
+    faults, units = faults.reshape(-1, _WIDTH), units.reshape(-1, _WIDTH)
+    shifts = np.hypot(faults[:, SHIFT_X], faults[:, SHIFT_Y])
+    # A ranger's distance from the targets is its unit of offset over its unit of scale.
+    far = shifts * units[:, SCALE] > _MOST_SHIFT * units[:, OFFSET]
+    return not (far.any() or np.abs(faults[:, SCALE]).max() > 0.5)
 
 
 def _travel(knots: list[Knot]) -> float:
