@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import spec_from_file_location
 from pathlib import Path
 
@@ -44,15 +44,14 @@ def checksum(sources: dict[str, bytes]) -> int:
 @cache
 def _survey() -> tuple[frozenset[str], str]:
     """The modules to load compiled, which is all or none, and in the latter case why."""
-    try:
-        built = import_module(SEAL).CHECKSUM
-    except ImportError:
+    # Only beside the source: an editable install's finder may offer another checkout's.
+    if PathFinder.find_spec(SEAL, [str(_PACKAGE / "compiling")]) is None:
         return frozenset(), (
             "Install a C compiler, Python's headers and Cython "
             "(apt install build-essential python3-dev cython3), then build or install it again."
         )
     sources = compiled_sources(_PACKAGE)
-    if built != checksum(sources):
+    if checksum(sources) != import_module(SEAL).CHECKSUM:
         return frozenset(), "Its source has changed since it was built, so build it again."
     return frozenset(sources), ""
 

@@ -35,8 +35,9 @@ class Naming:
             del self._claims[target]
 
     def forget_ended(self) -> None:
-        holds = self._registry.holds
-        self._claims = {target: own for target, own in self._claims.items() if holds(target)}
+        for target in list(self._claims):
+            if not self._registry.holds(target):
+                del self._claims[target]
 
     def _claim(self, target: Target, detection: Detection, gates: list[Gate]) -> Target | None:
         """The one unnamed target that a named track's bearings or ranges keep pointing at."""
