@@ -5,7 +5,7 @@ A module is compiled if its first line is `MARK`. In it,
 - a class is an extension type, with the attributes that its `__init__` annotates;
 - `float`, `int`, `bool` and `Doubles` are C's double, 64-bit integer, boolean and array;
 - `Unshared` is an array that no other argument overlaps;
-- a local variable has the type of its annotation, or else of what is assigned to it;
+- a local variable has the type of its annotation, or else of what it is assigned or loops over;
 - a method that is private, or that takes `Doubles`, can be called only from compiled code, and so
   can a function that no plain module imports.
 """
@@ -17,6 +17,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from fot_tracker.compiling.inference import Inference
 from fot_tracker.compiling.modules import STORAGE, compiled_sources, name_of
 
 _C_TYPES = {
@@ -48,10 +49,16 @@ class Core:
             name_of(path, package): path.read_text("utf-8") for path in package.rglob("*.py")
         }
         self._trees = {name: ast.parse(text) for name, text in self._text.items()}
-        nodes = [node for name in self.compiled for node in self._trees[name].body]
-        classes = [node for node in nodes if _is_extension_type(node)]
-        self._classes = {getattr(node, "name", "") for node in classes}
-        self._bases = {ast.unparse(base) for node in classes for base in getattr(node, "bases", ())}
+        classes = {
+            node: name
+            for name in self.compiled
+            for node in self._trees[name].body
+            if isinstance(node, ast.ClassDef) and not node.decorator_list
+        }
+        self._classes = {node.name: name for node, name in classes.items()}
+        """The module of each extension type."""
+        self._bases = {ast.unparse(base) for node in classes for base in node.bases}
+        self._inference = Inference(self._trees[name] for name in self.compiled)
         self._for_python = {
             one.name
             for name in self._trees.keys() - self.compiled.keys()
@@ -82,31 +89,34 @@ class Core:
             known = dict.fromkeys(_MATH_CONSTANTS, "double") | self._numbers(node.module or "")
             numbers |= {one.name: known[one.name] for one in node.names if one.name in known}
         lines = [f"cdef {kind} {name}" for name, kind in numbers.items()]
-        body = self._definitions(module, inner=True)
-        return "\n".join([*self._cimports(module, None), *lines, *body, ""])
+        body = list(self._definitions(module, inner=True))
+        for node in self._imports(module):
+            origin = "libc.math" if node.module == "math" else node.module
+            names = (one.name for one in node.names if self._is_in_c(node, one.name))
+            lines += [f"from {origin} cimport {name}" for name in names]
+        return "\n".join([*self._cimports(module, body, lines), *lines, *body, ""])
 
     def interface(self, module: str) -> str:
         """What other modules need of those declarations."""
         body = list(self._definitions(module, inner=False))
-        named = set(re.findall(r"\w+", " ".join(body))) & self._classes
-        return "\n".join([*self._cimports(module, named), *body, ""])
+        return "\n".join([*self._cimports(module, body, []), *body, ""])
 
-    def _cimports(self, module: str, only: set[str] | None) -> Iterator[str]:
+    def _cimports(self, module: str, body: list[str], done: list[str]) -> Iterator[str]:
+        """Of the types that some declarations name."""
         yield "cimport cython"
         yield "from libc.stdint cimport int64_t"
         yield f"from {STORAGE} cimport unshared"
-        for node in self._imports(module):
-            origin = "libc.math" if node.module == "math" else node.module
-            for name in (one.name for one in node.names):
-                if self._is_in_c(node, name) and (only is None or name in only):
-                    yield f"from {origin} cimport {name}"
+        for name in sorted(self._classes.keys() & re.findall(r"\w+", " ".join(body))):
+            line = f"from {self._classes[name]} cimport {name}"
+            if self._classes[name] != module and line not in done:
+                yield line
 
     def _definitions(self, module: str, inner: bool) -> Iterator[str]:
         """`inner` adds the private functions and the local variables."""
         for node in self._trees[module].body:
             if isinstance(node, ast.FunctionDef) and (inner or not node.name.startswith("_")):
-                yield from self._function(node, node.name in self._for_python, inner)
-            elif isinstance(node, ast.ClassDef) and _is_extension_type(node):
+                yield from self._function(node, "", node.name in self._for_python, inner)
+            elif isinstance(node, ast.ClassDef) and node.name in self._classes:
                 yield from self._class(node, inner)
 
     def _imports(self, module: str) -> list[ast.ImportFrom]:
@@ -146,17 +156,16 @@ class Core:
                 yield f"    cdef {'' if hidden else 'public '}{kind} {part.target.attr}"
         for method in node.body:
             if isinstance(method, ast.FunctionDef):
-                lines = self._function(method, not method.name.startswith("_"), inner)
+                lines = self._function(method, node.name, not method.name.startswith("_"), inner)
                 yield from (f"    {line}" for line in lines)
 
-    def _function(self, node: ast.FunctionDef, for_python: bool, inner: bool) -> Iterator[str]:
+    def _function(
+        self, node: ast.FunctionDef, owner: str, for_python: bool, inner: bool
+    ) -> Iterator[str]:
         if not _is_plain(node):
             return
-        variables = {
-            part.target.id: self._c_type(part.annotation)
-            for part in ast.walk(node)
-            if inner and isinstance(part, ast.AnnAssign) and isinstance(part.target, ast.Name)
-        }
+        found = self._inference.variables(node, owner) if inner else {}
+        variables = {name: self._c_type(ast.parse(kind)) for name, kind in found.items()}
         if typed := [f"{name}={_AS_LOCAL.get(kind, kind)}" for name, kind in variables.items()]:
             yield f"@cython.locals({', '.join(typed)})"
         arguments = ", ".join(
@@ -168,7 +177,7 @@ class Core:
         on_error = f" except{_ON_ERROR[result]}" if result in _ON_ERROR else ""
         yield f"{'cdef' if hidden else 'cpdef'} {result} {node.name}({arguments}){on_error}"
 
-    def _c_type(self, annotation: ast.expr | None) -> str:
+    def _c_type(self, annotation: ast.AST | None) -> str:
         written = ast.unparse(annotation) if annotation else ""
         if (name := written.removesuffix(" | None")) in self._classes:
             return name
@@ -199,10 +208,6 @@ def _bare_returns(tree: ast.Module) -> Iterator[tuple[int, int, bytes]]:
             for node in ast.walk(function):
                 if isinstance(node, ast.Return) and node.value is None:
                     yield node.lineno - 1, node.col_offset + len("return"), b" 0"
-
-
-def _is_extension_type(node: ast.stmt) -> bool:
-    return isinstance(node, ast.ClassDef) and not node.decorator_list
 
 
 def _is_plain(node: ast.FunctionDef) -> bool:

@@ -55,6 +55,8 @@ class BuildCore(build_ext):  # type: ignore[misc]
         print(f"Compiling fot_tracker's core, {len(self.extensions)} modules. From clean, that")
         print("takes about a minute on two cores, and makes it a hundred times faster.", flush=True)
         inplace, self.parallel = self.inplace, os.cpu_count()
+        if inplace:  # An editable install would build in a new folder, and `make build` again.
+            self.build_lib = self.build_temp = f"build/inplace.{sys.implementation.cache_tag}"
         self._translating = threading.Lock()
         gc.set_threshold(200_000)  # Or Cython spends a third of its time collecting its trees.
         try:

@@ -6,7 +6,7 @@ from __future__ import annotations
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.knot import Knot, count_until
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.stamps import LATEST
 
 

@@ -12,7 +12,7 @@ from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Noise
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.measurements import Measurements, Z
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.ingest.screening import Screen

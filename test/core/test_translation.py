@@ -37,3 +37,21 @@ def test_no_bare_attribute_is_compared_and_the_meaning_is_kept(tmp_path):
     exec(translated, after)
     assert before["widest"](3 - 4j, range(2, 9)) == (3.0, -3.0)
     assert after["widest"](3 - 4j, range(2, 9)) == (3.0, -3.0)
+
+
+def test_a_variable_has_the_class_of_what_it_loops_over_unless_it_also_gets_another(tmp_path):
+    source = f"""{MARK}
+class Leg:
+    def __init__(self) -> None:
+        self.next: Leg | None = None
+class Way:
+    def __init__(self) -> None:
+        self.legs: dict[str, Leg] = {{}}
+    def walk(self, ways: list[Way]) -> None:
+        for way in reversed(ways[1:]):
+            either = way
+            for leg, other in zip(way.legs.values(), ways):
+                either, later = leg, leg.next
+"""
+    declared = core_of(tmp_path, source).declarations("core.fitting.sizes")
+    assert "@cython.locals(way=Way, leg=Leg, other=Way, later=Leg)" in declared

@@ -19,7 +19,7 @@ from fot_tracker.fitting.model.space import Vector
 from fot_tracker.fitting.solve.bases import Ellipse, Functions
 from fot_tracker.fitting.solve.curve import Curve
 from fot_tracker.fitting.solve.least_squares import LeastSquares
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.parameters import sections
 from fot_tracker.stamps import SECOND
 
@@ -53,8 +53,8 @@ class Solver(Storage):
 
     def fit(self, knots: list[Knot], waypoints: list[Knot], guess: Curve, born: int) -> Curve:
         """Equation 16: each fit starts from the last. The result lasts until the next call."""
-        first: Knot = knots[0]
-        last: Knot = knots[len(knots) - 1]
+        first = knots[0]
+        last = knots[len(knots) - 1]
         problem, length = self.problem, last.since(first.stamp) or 1.0
         problem.pose(knots + waypoints, last.stamp, length)
         problem.limited, self._measured = len(knots), count_readings(knots)
@@ -77,8 +77,6 @@ class Solver(Storage):
 
     def _weigh(self) -> None:
         """Equation 13. With the squared loss, a reading that declares no noise has the weight 1."""
-        knot: Knot
-        reading: Reading
         problem, r, unit = self.problem, 0, 1.0
         for k in range(len(problem.knots)):
             knot = problem.knots[k]
@@ -97,8 +95,6 @@ class Solver(Storage):
 
     def _judge(self) -> None:
         """Weigh each reading by how well the others predict it."""
-        knot: Knot
-        reading: Reading
         problem, normalised_squares, r = self.problem, [], 0
         for each in range(self._measured):
             reading = problem.readings[each]
@@ -117,7 +113,7 @@ class Solver(Storage):
 
         Its velocity counts faintly too, for where the stamps are too few to show one.
         """
-        knot: Knot = self.problem.knots[self.problem.limited // 2]
+        knot = self.problem.knots[self.problem.limited // 2]
         problem, state = self.problem, self._state
         curve, middle = problem.curve, knot.stamp
         axes, functions = curve.axes, curve.basis.size
@@ -195,13 +191,11 @@ class BasisFit(Fit):
         self._curve: Curve = Curve(solver.problem.curve.basis, solver.problem.curve.axes)
 
     def start(self, seed: Seed) -> None:
-        knot: Knot
         self._fit(seed.line)
         for knot in self._solver.problem.knots[: self._solver.problem.limited]:
             self._read(knot)
 
     def update(self, first: int) -> None:
-        knot: Knot
         for knot in self.knots[first:]:
             if not knot.linearised and self._solver.loss.robust:
                 self._screen(knot)
@@ -220,12 +214,11 @@ class BasisFit(Fit):
         return (gaps + 0.01) * _usual_gap(self.knots)
 
     def _fit(self, guess: Curve) -> None:
-        waypoint: Waypoint
-        last: Knot = self.knots[len(self.knots) - 1]
+        last = self.knots[len(self.knots) - 1]
         length: int = round(self.needs() * SECOND)
         before = count_until(self.knots, last.stamp - length - _ROUNDING - 1)
         knots = self.knots[max(before, len(self.knots) - self._solver.most) :]
-        oldest: Knot = knots[0]
+        oldest = knots[0]
         added = []
         for waypoint in self.waypoints:
             if waypoint.stamp >= oldest.stamp:
@@ -234,13 +227,10 @@ class BasisFit(Fit):
 
     def _screen(self, knot: Knot) -> None:
         """Weigh new readings by the last fit, lest an outlier drag the next."""
-        reading: Reading
         self._read(knot)
         for reading in knot.readings:
-            residual, variance = (
-                reading.residual(knot.state),
-                reading.variance() + reading.spread(knot.state),
-            )
+            residual = reading.residual(knot.state)
+            variance = reading.variance() + reading.spread(knot.state)
             reading.inlier = self._solver.loss.inlier(residual * residual / variance)
         knot.linearised = False
 
@@ -264,8 +254,7 @@ class BasisFit(Fit):
 
 def _usual_gap(knots: list[Knot]) -> float:
     """The mean length of the gap that a random moment falls in, which bursts do not shorten."""
-    earlier: Knot = knots[0]
-    knot: Knot
+    earlier = knots[0]
     total, squared = TINY, 0.0
     for knot in knots:
         gap = knot.since(earlier.stamp)

@@ -52,13 +52,12 @@ class Gaussian(Storage):
 
     def merge(self, parts: list[Gaussian], weights: Doubles, gap: Doubles) -> None:
         """Become the Gaussian that has this mixture's mean and covariance. `gap` is scratch."""
-        part: Gaussian
         size, heaviest, total = self.size, 0, 0.0
         for k in range(len(parts)):
             total += weights[k]
             if weights[k] > weights[heaviest]:
                 heaviest = k
-        leader: Gaussian = parts[heaviest]
+        leader = parts[heaviest]
         self.clear()
         for k in range(len(parts)):
             if weights[k] > 0:

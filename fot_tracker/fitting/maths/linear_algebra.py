@@ -149,16 +149,12 @@ def mix(weights: Doubles, count: int, rows: Doubles, width: int, mixed: Unshared
             a = b = c = d = e = f = 0.0
             for k in range(count):
                 weight, at = weights[i * count + k], k * width + j
-                a, b, c = (
-                    a + weight * rows[at],
-                    b + weight * rows[at + 1],
-                    c + weight * rows[at + 2],
-                )
-                d, e, f = (
-                    d + weight * rows[at + 3],
-                    e + weight * rows[at + 4],
-                    f + weight * rows[at + 5],
-                )
+                a = a + weight * rows[at]
+                b = b + weight * rows[at + 1]
+                c = c + weight * rows[at + 2]
+                d = d + weight * rows[at + 3]
+                e = e + weight * rows[at + 4]
+                f = f + weight * rows[at + 5]
             at = i * width + j
             mixed[at], mixed[at + 1], mixed[at + 2] = a, b, c
             mixed[at + 3], mixed[at + 4], mixed[at + 5] = d, e, f

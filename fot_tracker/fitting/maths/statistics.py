@@ -26,3 +26,7 @@ class FadingMean:
 def median(values: list[float]) -> float:
     """The lower one."""
     return sorted(values)[(len(values) - 1) // 2] if values else 0.0
+
+
+def upper_median(values: list[float]) -> float:
+    return sorted(values)[len(values) // 2] if values else 0.0

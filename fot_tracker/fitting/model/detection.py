@@ -46,17 +46,16 @@ class Detection(Storage):
 
     def is_only_velocity(self) -> bool:
         """A velocity's readings come last."""
-        reading: Reading = self.readings[0]
+        reading = self.readings[0]
         return reading.quantity >= VX
 
     def worth(self) -> float:
         """How much it counts in the length of a window: little, if it is known to say little."""
-        reading: Reading = self.readings[0]
+        reading = self.readings[0]
         return 1 / 32.0 if reading.quantity >= VX else 1.0
 
     def inlier(self) -> float:
         """Its readings' least. A wrong velocity does not spoil a right place."""
-        reading: Reading
         least: float = 1.0
         for reading in self.readings:
             if reading.quantity < VX or self.is_only_velocity():
@@ -84,7 +83,7 @@ class Detection(Storage):
 
     def locate(self, height: float, place: Vector) -> None:
         """Where a fix puts the target. Its z is NaN if not measured, and taken to be `height`."""
-        reading: Reading = self.readings[0]
+        reading = self.readings[0]
         point = reading.point
         if reading.quantity == X:
             place.put(point.x, point.y, point.z)
@@ -105,7 +104,6 @@ class Detection(Storage):
 
     def copy(self) -> Detection:
         """For another fit to linearise and weigh in its own way."""
-        reading: Reading
         twin = Detection(self.stamp, self.sensor, self.origin)
         assign(twin.values, self.values, VZ + 1)
         twin.vertical, twin.round, twin.fate = self.vertical, self.round, self.fate

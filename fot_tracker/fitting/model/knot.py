@@ -35,7 +35,6 @@ class Knot:
 
     def refusal(self, detection: Detection) -> str:
         """Why a detection of its stamp cannot join it; empty if it can."""
-        other: Detection
         for other in self.detections:
             if other.repeats(detection):
                 return "duplicate"
@@ -44,7 +43,6 @@ class Knot:
 
     def is_placed_by(self, detection: Detection) -> bool:
         """Whether that is the first of its detections to say anything of place, and no repeat."""
-        other: Detection
         for other in self.detections:
             if not other.is_only_velocity():
                 return other is detection and not detection.repeated
@@ -52,14 +50,12 @@ class Knot:
 
     def linearise(self, observer: Observer) -> None:
         """At its state."""
-        detection: Detection
         for detection in self.detections:
             observer.linearise(detection, self.state)
         self.linearised = True
 
     def is_outdated(self, observer: Observer) -> bool:
         """Whether it was linearised too far from its state."""
-        detection: Detection
         for detection in self.detections:
             if observer.is_outdated(detection, self.state):
                 return True
@@ -71,14 +67,12 @@ class Knot:
 
     def inlier(self) -> float:
         """The least inlier probability of its readings of place."""
-        detection: Detection
         least = 1.0
         for detection in self.detections:
             least = least if detection.is_only_velocity() else min(least, detection.inlier())
         return least
 
     def is_only_velocity(self) -> bool:
-        detection: Detection
         for detection in self.detections:
             if not detection.is_only_velocity():
                 return False
@@ -86,7 +80,6 @@ class Knot:
 
     def is_rejected(self) -> bool:
         """Whether half of its readings of place or more are taken for outliers."""
-        reading: Reading
         total = 0.0
         for reading in self.readings:
             total += reading.inlier - 0.55 if reading.quantity < VX else 0.0
@@ -94,7 +87,6 @@ class Knot:
 
     def is_overdetermined(self) -> bool:
         """Whether its inliers alone would place the target, with one to spare."""
-        reading: Reading
         total = 0.0
         for reading in self.readings:
             total += reading.inlier if reading.quantity <= ELEVATION else 0.0
@@ -102,9 +94,9 @@ class Knot:
 
     def follow(self, earlier: Knot) -> None:
         """Note whether it is `lone`."""
-        one: Detection = self.detections[0]
-        other: Detection = earlier.detections[0]
-        first: Reading = one.readings[0]
+        one = self.detections[0]
+        other = earlier.detections[0]
+        first = one.readings[0]
         self.lone = (
             len(self.detections) == len(earlier.detections) == 1
             and one.sensor == other.sensor
@@ -114,7 +106,6 @@ class Knot:
 
     def plain_evidence(self) -> float:
         """Without what hindsight added to it."""
-        reading: Reading
         evidence = self.evidence
         for reading in self.readings:
             evidence -= 0.0 if reading.is_second() else max(reading.hindsight, 0.0)
@@ -122,7 +113,6 @@ class Knot:
 
     def copy(self, axes: int) -> Knot:
         """For another fit."""
-        detection: Detection
         twin = Knot(self.stamp, axes)
         twin.accumulated = self.accumulated
         for detection in self.detections:
@@ -132,7 +122,6 @@ class Knot:
 
 def count_until(knots: list[Knot], stamp: int) -> int:
     """How many of the knots have this stamp or an earlier one."""
-    knot: Knot
     count: int = len(knots)
     while count:
         knot = knots[count - 1]
@@ -143,7 +132,6 @@ def count_until(knots: list[Knot], stamp: int) -> int:
 
 
 def count_readings(knots: list[Knot]) -> int:
-    knot: Knot
     count = 0
     for knot in knots:
         count += len(knot.readings)
@@ -151,7 +139,6 @@ def count_readings(knots: list[Knot]) -> int:
 
 
 def total_evidence(knots: list[Knot]) -> float:
-    knot: Knot
     total = 0.0
     for knot in knots:
         total += knot.plain_evidence()
@@ -160,8 +147,6 @@ def total_evidence(knots: list[Knot]) -> float:
 
 def misfit(knots: list[Knot], loss: Loss) -> float:
     """The loss at the knots' states."""
-    knot: Knot
-    reading: Reading
     total = 0.0
     for knot in knots:
         for reading in knot.readings:
@@ -172,9 +157,8 @@ def misfit(knots: list[Knot], loss: Loss) -> float:
 
 def has_one_observer(knots: list[Knot]) -> bool:
     """Whether all readings are one sensor's angles. Then only its turns show a range."""
-    knot: Knot = knots[0]
-    detection: Detection = knot.detections[0]
-    reading: Reading
+    knot = knots[0]
+    detection = knot.detections[0]
     sensor = detection.sensor
     for knot in knots:
         detection = knot.detections[0]
@@ -188,8 +172,6 @@ def has_one_observer(knots: list[Knot]) -> bool:
 
 def count_newest(knots: list[Knot], worth: float) -> int:
     """How many of the newest knots are together worth so much; all, if they are worth less."""
-    knot: Knot
-    detection: Detection
     count = 0
     while worth > 0 and count < len(knots):
         count += 1

@@ -51,7 +51,6 @@ class Observer(Storage):
         return residual
 
     def linearise(self, detection: Detection, state: Gaussian) -> None:
-        reading: Reading
         self.look_at(state.mean)
         if detection.round:
             self._read_along_and_across(detection)
@@ -71,7 +70,7 @@ class Observer(Storage):
 
     def is_outdated(self, detection: Detection, state: Gaussian) -> bool:
         """Whether linearising at this state would change what the detection says."""
-        reading: Reading = detection.readings[len(detection.readings) - 1]
+        reading = detection.readings[len(detection.readings) - 1]
         if reading.quantity >= VX:
             reading = detection.readings[0]
         if reading.quantity <= Z or reading.quantity >= VX:
@@ -140,8 +139,8 @@ class Observer(Storage):
 
     def _read_along_and_across(self, detection: Detection) -> None:
         """A stamp's jitter shows only along the track, and nothing then depends on the axes."""
-        along: Reading = detection.readings[0]
-        across: Reading = detection.readings[1]
+        along = detection.readings[0]
+        across = detection.readings[1]
         x, y = self.velocity.x, self.velocity.y
         speed = sqrt(x * x + y * y)
         if speed > 0:

@@ -105,13 +105,11 @@ class Reading(Storage):
 
     def variance(self) -> float:
         """What a fit weighs it by, if its noise is Gaussian."""
-        jitter = self.noise.jitter * self.rate * self.rate
-        return self.noise.weighed() * self.unit() + jitter + self.curvature
+        return self._variance(self.noise.weighed())
 
     def white_variance(self) -> float:
         """The same without its stream's offset, for the fits that estimate offsets."""
-        jitter = self.noise.jitter * self.rate * self.rate
-        return self.noise.variance * self.unit() + jitter + self.curvature
+        return self._variance(self.noise.variance)
 
     def outlier_log_odds(self) -> float:
         """The log of how much likelier than usual it is an outlier."""
@@ -135,6 +133,9 @@ class Reading(Storage):
         twin.delay, twin.declared, twin.noise = self.delay, self.declared, self.noise
         twin.growth, twin.misassignment = self.growth, self.misassignment
         return twin
+
+    def _variance(self, noise: float) -> float:
+        return noise * self.unit() + self.noise.jitter * self.rate * self.rate + self.curvature
 
 
 _UNKNOWN = Noise(1.0)

@@ -5,10 +5,8 @@ from __future__ import annotations
 
 from math import exp, inf, log, pow
 
-from fot_tracker.fitting.maths.statistics import FadingMean
-from fot_tracker.fitting.model.detection import Detection
+from fot_tracker.fitting.maths.statistics import FadingMean, upper_median
 from fot_tracker.fitting.model.knot import Knot
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import ELEVATION
 
 _VOTE = 0.5
@@ -38,8 +36,6 @@ class Sampling:
 
     def _measure(self, knots: list[Knot]) -> None:
         knot: Knot
-        reading: Reading
-        detection: Detection
         places, periods, span = [], {}, knots[-1].since(knots[0].stamp)
         for knot in knots:
             for detection in knot.detections:
@@ -64,17 +60,15 @@ class Sampling:
         if votes > 0:
             self.step, self.distance = exp(logs / votes), distances.value
             self.precision = total / len(places) * self.step / gap
-            slower: float = sorted(periods.values())[len(periods) // 2]
-            usual = max(self.step, _MAJORITY * slower)
+            usual = max(self.step, _MAJORITY * upper_median(list(periods.values())))
             self.stride = int(min(max(usual / gap + 0.5, 1.0), _MOST_STRIDE))
 
 
 def _mean_gap(knots: list[Knot]) -> float:
     """Without the longest, which may be an outage. A second if unknown."""
-    knot: Knot
     if len(knots) < 2:
         return 1.0
-    earlier: Knot = knots[0]
+    earlier = knots[0]
     total, longest = 0.0, 0.0
     for knot in knots:
         total += knot.since(earlier.stamp)

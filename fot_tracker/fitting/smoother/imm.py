@@ -12,7 +12,6 @@ from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.observer import Observer
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Space
 from fot_tracker.fitting.smoother.mixer import Mixer
 from fot_tracker.fitting.smoother.motion import Mode, Scale, Transition, mode_set, turn_rate
@@ -51,7 +50,6 @@ class Bank(Storage):
         """How many gaps the track has lately spent in each mode."""
 
     def assign(self, other: Bank) -> None:
-        state: Gaussian
         for m in range(self.count):
             state = self.states[m]
             state.assign(other.states[m])
@@ -93,8 +91,6 @@ class Imm(Storage):
 
     def begin(self, start: Gaussian, resting: float, knot: Knot, scale: Scale, bank: Bank) -> None:
         """The first step. `resting` is the odds that the target starts at rest."""
-        mode: Mode
-        state: Gaussian
         for m in range(self._count):
             mode, state = self.modes[m], self._predicted[m]
             state.assign(start)
@@ -141,8 +137,6 @@ class Imm(Storage):
 
     def _expect_switches(self) -> None:
         """A mode lasts for some of its memories, and mostly gives way to a similar one."""
-        one: Mode
-        other: Mode
         count = self._count
         for i in range(count):
             one, total = self.modes[i], 0.0
@@ -180,11 +174,6 @@ class Imm(Storage):
         self._mixer.mix(before.states, self._origins, before.states[heaviest], self._mixed)
 
     def _predict(self, seconds: float, scale: Scale) -> None:
-        mode: Mode
-        origin: Mode
-        mixed: Gaussian
-        carried: Gaussian
-        state: Gaussian
         transition, count = self._transition, self._count
         for m in range(count):
             mode, mixed = self.modes[m], self._mixed[m]
@@ -230,8 +219,6 @@ class Imm(Storage):
                 break
 
     def _weigh_modes(self, knot: Knot, bank: Bank) -> None:
-        state: Gaussian
-        reading: Reading
         weights, readings = bank.weights, len(knot.readings)
         likeliest = 0
         for m in range(self._count):

@@ -21,7 +21,6 @@ class Mixer(Storage):
         self, parts: list[Gaussian], weights: Doubles, centre: Gaussian, mixtures: list[Gaussian]
     ) -> None:
         """With a row of weights for each mixture. Moments about a near centre lose no digits."""
-        state: Gaussian
         size, width, origin = centre.size, self._width, centre.mean
         for m in range(len(parts)):
             state = parts[m]

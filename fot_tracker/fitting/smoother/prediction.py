@@ -35,7 +35,6 @@ class Outlook(Storage):
 
     def take(self, knot: Knot, bank: Bank, scale: Scale) -> None:
         """The acceleration lasts as long as it does in the modes that hold it."""
-        mode: Mode
         self.stamp = knot.stamp
         self.start.assign(knot.state)
         own = self._scale
@@ -75,10 +74,8 @@ class Outlook(Storage):
 
     def state_at(self, seconds: float, steering: Steering, state: Gaussian) -> None:
         self.carry(seconds, steering.bend, state)
-        factor, scale = (
-            steering.covariance_scale(seconds) if seconds > 0 else 1.0,
-            self._scale,
-        )
+        factor = steering.covariance_scale(seconds) if seconds > 0 else 1.0
+        scale = self._scale
         change = self._change_of_velocity(fabs(seconds) / scale.gap)
         scale.add_white_acceleration(state, seconds, max(factor, 1.0) * change * scale.agility)
         if factor < 1:
@@ -91,7 +88,6 @@ class Outlook(Storage):
 
     def manoeuvres(self, seconds: float, variances: Doubles) -> int:
         """What each mode adds to the variance of a position. Returns their number."""
-        mode: Mode
         scale = self._scale
         gaps = seconds / scale.gap
         for m in range(len(self._modes)):
@@ -102,7 +98,6 @@ class Outlook(Storage):
 
     def _change_of_velocity(self, gaps: float) -> float:
         """Its variance. The deviations are averaged, or the rarest manoeuvre would set it."""
-        mode: Mode
         total = 0.0
         for m in range(len(self._modes)):
             mode = self._modes[m]

@@ -43,9 +43,6 @@ class Link(Storage):
         weights: Doubles,
     ) -> None:
         """Condition the joint mixture of both states on the later one."""
-        one: Gaussian
-        two: Gaussian
-        between: Gaussian
         base, gain, size = self._base, self._gain, self._base.size
         after, joint = self._workspace.one, self._workspace.other
         base.merge(earlier, weights, joint.mean)

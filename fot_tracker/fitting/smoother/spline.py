@@ -23,7 +23,7 @@ from fot_tracker.fitting.smoother.prediction import Outlook
 from fot_tracker.fitting.smoother.rts import Link, Workspace, interpolate
 from fot_tracker.fitting.smoother.steering import Steering
 from fot_tracker.fitting.smoother.waypoints import pass_waypoints
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.stamps import SECOND
 
 _CHECKPOINT = 8
@@ -77,7 +77,7 @@ class Spline(Fit):
 
     def start(self, seed: Seed) -> None:
         """The line is only where to begin, so its covariance is widened until it says little."""
-        knot: Knot = self.knots[0]
+        knot = self.knots[0]
         start = Gaussian(knot.state.axes)
         start.assign(knot.state)
         self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + TINY))
@@ -100,9 +100,6 @@ class Spline(Fit):
         self.update(0)
 
     def update(self, first: int) -> None:
-        knot: Knot
-        earlier: Knot
-        link: Link
         imm = self._imm
         first = self._rewind(first)
         for index in range(first, len(self.knots)):
@@ -128,9 +125,6 @@ class Spline(Fit):
 
     def state_at(self, stamp: int, state: Gaussian) -> None:
         """Between knots a cubic, beyond them a forecast, and before them a straight line."""
-        earlier: Knot
-        later: Knot
-        link: Link
         count = count_until(self.knots, stamp)
         self.smooth(max(count - 1, 0))
         earlier = self.knots[max(count - 1, 0)]
@@ -147,7 +141,7 @@ class Spline(Fit):
                 self._pass_waypoints(earlier, seconds, state)
 
     def predict(self, stamp: int, state: Gaussian, weights: Doubles, variances: Doubles) -> int:
-        newest: Knot = self.knots[len(self.knots) - 1]
+        newest = self.knots[len(self.knots) - 1]
         seconds = (stamp - newest.stamp) / SECOND
         if seconds <= 0:
             return Fit.predict(self, stamp, state, weights, variances)
@@ -158,15 +152,12 @@ class Spline(Fit):
 
     def outlook(self) -> Outlook:
         """The present forecast, to keep."""
-        newest: Knot = self.knots[len(self.knots) - 1]
+        newest = self.knots[len(self.knots) - 1]
         outlook = Outlook(self._imm.modes, newest.state.axes)
         outlook.take(newest, self._bank, self.scale)
         return outlook
 
     def smooth(self, first: int) -> None:
-        earlier: Knot
-        later: Knot
-        link: Link
         while self._smoothed > first:
             self._smoothed -= 1
             earlier, later = self.knots[self._smoothed], self.knots[self._smoothed + 1]
@@ -226,7 +217,7 @@ class Spline(Fit):
     def _keep(self, number: int) -> None:
         if len(self._checkpoints) <= number:
             self._checkpoints.append(self._imm.new_bank())
-        bank: Bank = self._checkpoints[number]
+        bank = self._checkpoints[number]
         bank.assign(self._bank)
 
     def _recent(self) -> list[Knot]:
@@ -237,7 +228,6 @@ class Spline(Fit):
 
         A target is agile enough to reverse its top speed, and to move by more than its noise.
         """
-        knot: Knot
         recent, scale, speeds = self._recent(), self.scale, []
         sampling = Sampling(recent)
         for knot in recent:

@@ -69,7 +69,6 @@ class Update(Storage):
 
     def prepare(self, knot: Knot, expected: Gaussian) -> float:
         """Take a knot's readings. Returns what makes their likelihoods absolute."""
-        reading: Reading
         self._readings, self._lone, total = knot.readings, knot.lone, 0.0
         for r in range(len(knot.readings)):
             reading = knot.readings[r]
@@ -83,8 +82,6 @@ class Update(Storage):
 
     def apply(self, prior: Gaussian, state: Gaussian) -> float:
         """Make `state` the posterior. Returns the likelihood."""
-        reading: Reading
-        other: Reading
         state.assign(prior)
         if self._lone:
             self._observer.look_at(prior.mean)
@@ -119,7 +116,7 @@ class Update(Storage):
 
     def _take(self, r: int, odds: float, prior: Gaussian, state: Gaussian) -> float:
         """A reading, with the second axis of a position or a velocity. Returns the likelihood."""
-        reading: Reading = self._readings[r]
+        reading = self._readings[r]
         jacobian, width = reading.jacobian, 2 * state.axes
         if self._lone:
             innovation, jacobian = self._observer.residual(reading), self._observer.jacobian
@@ -137,7 +134,7 @@ class Update(Storage):
             likelihood = self._weigh(r, odds, innovation, spread, None, state)
             self._condition(r, innovation, spread, state)
             return likelihood
-        second: Reading = self._readings[r + 1]
+        second = self._readings[r + 1]
         likelihood = self._weigh(r, odds, innovation, spread, second, state)
         self._condition(r, innovation, spread, state)
         self._condition(r + 1, second.residual(state), self._project(second.jacobian, state), state)
@@ -164,13 +161,11 @@ class Update(Storage):
         state: Gaussian,
     ) -> float:
         """Set the chances of the hypotheses. Returns their joint likelihood."""
-        reading: Reading = self._readings[r]
-        chances, shares, variance, white = (
-            self._chances,
-            reading.noise.shares,
-            self._variance,
-            self._white,
-        )
+        reading = self._readings[r]
+        chances = self._chances
+        shares = reading.noise.shares
+        variance = self._variance
+        white = self._white
         other, other_spread, cross = 0.0, 0.0, 0.0
         if second is not None:
             other, other_spread = second.residual(state), fabs(second.spread(state)) * (1 + 1e-10)
@@ -228,7 +223,6 @@ class Update(Storage):
 
     def _rank(self, expected: Gaussian) -> None:
         """Order the detections by their residuals from a robust fit of the position to all."""
-        reading: Reading
         axes, count, normal, shift = expected.axes, len(self._readings), self._normal, self._shift
         misfit, order, worst = self._misfit, self._order, 0.0
         for r in range(count):

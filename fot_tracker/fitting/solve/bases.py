@@ -77,10 +77,8 @@ class Functions(Basis):
     def design(self, times: Doubles, count: int, setting: float, design: Doubles) -> None:
         ages = np.array([times[k] + setting for k in range(count)])
         before, now, after = self._values(np.add.outer([-_STEP, 0, _STEP], ages))
-        derivative, curvature = (
-            (after - before) / (2 * _STEP),
-            (after - 2 * now + before) / _STEP**2,
-        )
+        derivative = (after - before) / (2 * _STEP)
+        curvature = (after - 2 * now + before) / _STEP**2
         for index, value in enumerate(np.stack([now, derivative, curvature], 1).ravel().tolist()):
             design[index] = value
 

@@ -71,8 +71,6 @@ class LeastSquares(Storage):
 
     def pose(self, knots: list[Knot], zero: int, setting: float) -> None:
         """All weights are 1, and nothing is drawn to the centre."""
-        knot: Knot
-        reading: Reading
         self._reserve(max(count_readings(knots), len(knots)))
         self.knots, self.readings, self.linear = knots, [], True
         self.curve.zero = zero
@@ -123,8 +121,6 @@ class LeastSquares(Storage):
 
     def evaluate(self) -> None:
         """The residuals and Jacobians at the curve."""
-        knot: Knot
-        reading: Reading
         axes, functions, jacobian = self.curve.axes, self.curve.basis.size, self.observer.jacobian
         r, at = 0, 0
         for k in range(len(self.knots)):
@@ -150,7 +146,6 @@ class LeastSquares(Storage):
 
     def use_true_variances(self) -> None:
         """Correct the covariance for weights that are not 1 / the readings' variances."""
-        reading: Reading
         size, covariance = self.curve.size, self.curve.covariance
         fill(self._normal, size * size, 0.0)
         for r in range(len(self.readings)):

@@ -39,7 +39,7 @@ class Mirror(Storage):
         self._middle: Doubles = self.doubles(space.axes)
         self._normal: Doubles = self.doubles(space.axes)
         self._image: Doubles = self.doubles(2 * space.axes)
-        ranges = _ranges(knots)
+        ranges = [one for knot in knots for one in knot.readings if one.quantity < VX]
         weights = _weights(ranges)
         self._find_middle(space, ranges, weights)
         self._find_normal(space, ranges, weights)
@@ -59,7 +59,6 @@ class Mirror(Storage):
 
     def disadvantage(self, knots: list[Knot], observer: Observer, loss: Loss) -> float:
         """By how much chi-squared the image of the knots' states fits worse than they do."""
-        knot: Knot
         total = 0.0
         for knot in knots:
             assign(self._image, knot.state.mean, 2 * self._axes)
@@ -70,7 +69,6 @@ class Mirror(Storage):
 
     def is_near(self, knots: list[Knot]) -> bool:
         """Whether the target may have touched the plane at one of the knots."""
-        knot: Knot
         for knot in knots:
             state = knot.state
             side = self.side(state.mean)
@@ -90,7 +88,6 @@ class Mirror(Storage):
             add_error(state.covariance, state.size, image, 2 * axes, 0.5)
 
     def _find_middle(self, space: Space, ranges: list[Reading], weights: list[float]) -> None:
-        reading: Reading
         weight: float
         total, middle = 0.0, self._middle
         for reading, weight in zip(ranges, weights, strict=True):
@@ -102,7 +99,6 @@ class Mirror(Storage):
 
     def _find_normal(self, space: Space, ranges: list[Reading], weights: list[float]) -> None:
         """The least eigenvector of the anchors' scatter, by inverse iteration."""
-        reading: Reading
         weight: float
         axes, normal, offset = space.axes, self._normal, self._image
         scatter, total = self.doubles(axes * axes), 0.0
@@ -124,8 +120,6 @@ class Mirror(Storage):
 
 def only_ranges(knots: list[Knot]) -> bool:
     """Any other reading of place tells a target from its image."""
-    knot: Knot
-    reading: Reading
     for knot in knots:
         for reading in knot.readings:
             if reading.quantity != RANGE and reading.quantity < RANGE_RATE:
@@ -133,31 +127,13 @@ def only_ranges(knots: list[Knot]) -> bool:
     return True
 
 
-def _ranges(knots: list[Knot]) -> list[Reading]:
-    knot: Knot
-    reading: Reading
-    found = []
-    for knot in knots:
-        for reading in knot.readings:
-            if reading.quantity < VX:
-                found.append(reading)
-    return found
-
-
 def _weights(ranges: list[Reading]) -> list[float]:
     """Next to nothing for a reading that is rejected, or far coarser than most."""
-    reading: Reading
-    variances = []
-    for reading in ranges:
-        variances.append(reading.variance())
-    usual, weights = median(variances), []
-    for reading in ranges:
-        weights.append((reading.inlier + 1e-6) * min(usual / reading.variance(), 1.0))
-    return weights
+    usual = median([reading.variance() for reading in ranges])
+    return [(reading.inlier + 1e-6) * min(usual / reading.variance(), 1.0) for reading in ranges]
 
 
 def _misfit(knot: Knot, state: Doubles, observer: Observer, loss: Loss) -> float:
-    reading: Reading
     observer.look_at(state)
     total = 0.0
     for reading in knot.readings:

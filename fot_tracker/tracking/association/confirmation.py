@@ -29,7 +29,7 @@ def confirm(
     if any([plot.is_taken() for plot in tentative.plots]):
         return
     plots = source.retrodiction.earlier(tentative.plots) + tentative.plots
-    first: Plot = plots[0]
+    first = plots[0]
     detections = [each for plot in plots for each in plot.detections]
     target = _likeliest_origin(first, gates, coverage, stamp)
     if target is None or not registry.holds(target):
@@ -50,7 +50,6 @@ def _likeliest_origin(
     first: Plot, gates: list[Gate], coverage: Coverage, stamp: int
 ) -> Target | None:
     """The lost target that is likelier to have made this plot than a new target is."""
-    gate: Gate
     best, found = max(coverage.birth_density(), first.clutter * coverage.birth_odds()), None
     ago = (stamp - first.stamp) / SECOND / (coverage.period or 1.0)
     for gate in gates:

@@ -21,7 +21,6 @@ def delete(
     gates: list[Gate], source: Source, registry: Registry, stamp: int, timeout: float
 ) -> list[Gate]:
     """After a scan of a source. Returns the gates of the targets that are not even lost."""
-    gate: Gate
     present, coverage = [], source.coverage
     for gate in gates:
         target = gate.target

@@ -11,7 +11,6 @@ from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import quadratic
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.tracking.targets.plots import Plot, in_the_plane
 from fot_tracker.tracking.targets.registry import Registry
@@ -50,11 +49,9 @@ class Gate(Storage):
         covariance, size = state.covariance, state.size
         if space.axes == 1:
             x, y = space.basis[0], space.basis[1]
-            self._xx, self._xy, self._yy = (
-                covariance[0] * x * x,
-                covariance[0] * x * y,
-                covariance[0] * y * y,
-            )
+            self._xx = covariance[0] * x * x
+            self._xy = covariance[0] * x * y
+            self._yy = covariance[0] * y * y
         else:
             self._xx, self._xy, self._yy = covariance[0], covariance[1], covariance[size + 1]
             self._zz = covariance[2 * size + 2] if space.axes == 3 else 0.0
@@ -84,7 +81,7 @@ class Gate(Storage):
 
     def likelihood(self, detection: Detection) -> float:
         """Of a bearing or a range, for each radian or metre. Only its first reading decides."""
-        reading: Reading = detection.readings[0]
+        reading = detection.readings[0]
         observer, state = self.target.track.estimator.fitter.observer, self.state
         observer.look_at(state.mean)
         residual = observer.residual(reading)
@@ -102,7 +99,6 @@ class Gate(Storage):
 
 def gates_of(registry: Registry, stamp: int) -> list[Gate]:
     """Of all targets that have an estimate. An unnamed one that has none is ended."""
-    target: Target
     gates = []
     for target in registry.all():
         gate = Gate(target, stamp)
@@ -114,7 +110,6 @@ def gates_of(registry: Registry, stamp: int) -> list[Gate]:
 
 
 def centres_of(gates: list[Gate]) -> Floats:
-    gate: Gate
     centres = []
     for gate in gates:
         centres.append(gate.place)

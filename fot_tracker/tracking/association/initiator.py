@@ -78,10 +78,8 @@ class Tentative:
             pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + kick / 3))
             spread = pp + noise
             density = _student(squared, spread, 6.0)
-            longer.x, longer.y = (
-                plot.place.x - x * noise / spread,
-                plot.place.y - y * noise / spread,
-            )
+            longer.x = plot.place.x - x * noise / spread
+            longer.y = plot.place.y - y * noise / spread
             longer.vx, longer.vy = self.vx + x * pv / spread, self.vy + y * pv / spread
             longer._pp, longer._pv = pp * noise / spread, pv * noise / spread
             longer._vv = self._vv + kick - pv * pv / spread
@@ -99,7 +97,6 @@ class Initiator:
     def take(self, plots: list[Plot], stamp: int) -> tuple[list[Plot], list[Plot]]:
         """Extend the tentative tracks, or begin new ones. Returns the plots that continued
         nothing, and those that there was no room for."""
-        tentative: Tentative
         plot: Plot
         alive, due = [], []
         for tentative in self._tentatives:
@@ -134,7 +131,6 @@ class Initiator:
 
     def confirmed(self) -> list[tuple[Tentative, float]]:
         """Take out those that are more likely targets than not, with their odds, best first."""
-        tentative: Tentative
         ready: list[tuple[float, int, Tentative]] = []
         waiting: list[Tentative] = []
         prior = log(self._coverage.birth_odds())
@@ -152,8 +148,6 @@ class Initiator:
         list[tuple[float, int, Tentative, Tentative]], list[tuple[float, int, Tentative, Tentative]]
     ]:
         """Each hopeful extension with its parent: of lines, and of single plots."""
-        tentative: Tentative
-        longer: Tentative
         centres = []
         for tentative in due:
             centres.append(tentative.place_at(stamp))

@@ -8,7 +8,6 @@ from math import exp, log, pi
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.tracking.association.assignment import best_pairs
 from fot_tracker.tracking.association.gate import Gate
@@ -28,7 +27,7 @@ def assign_lines(
     """Feed the targets their bearings or ranges, and return the rest. One prolongs a target only
     where it crosses others."""
     gate: Gate
-    detection: Detection = detections[0]
+    detection = detections[0]
     stamp, left = detection.stamp, dict.fromkeys(detections)
     wholes = [gate for gate in gates if gate.target.whole is None]
     for own, index, gain in best_pairs(_gains(wholes, detections, coverage, stamp)):
@@ -48,9 +47,8 @@ def _gains(
     gates: list[Gate], detections: list[Detection], coverage: Coverage, stamp: int
 ) -> list[tuple[int, int, float]]:
     """The pairs that are likelier than a false detection, with the log of those odds."""
-    gate: Gate
-    detection: Detection = detections[0]
-    lead: Reading = detection.readings[0]
+    detection = detections[0]
+    lead = detection.readings[0]
     if lead.quantity != RANGE and lead.quantity != BEARING:
         return []
     field: float = 2 * pi if lead.quantity == BEARING else 1e-9
@@ -71,9 +69,6 @@ def _gains(
 
 def _lines_cross(knots: list[Knot]) -> bool:
     """Whether the lines of position of some bearings or ranges cross at over ten degrees."""
-    knot: Knot
-    detection: Detection
-    reading: Reading
     xx, xy, yy = 0.0, 0.0, 0.0
     for knot in knots:
         for detection in knot.detections:

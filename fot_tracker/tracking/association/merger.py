@@ -9,7 +9,6 @@ from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.tracking.association.assignment import neighbours
 from fot_tracker.tracking.association.gate import Gate, centres_of
 from fot_tracker.tracking.sensor_model.coverage import Coverage
-from fot_tracker.tracking.targets.existence import Sight
 from fot_tracker.tracking.targets.target import Target
 
 _RECENT = 4.0
@@ -35,8 +34,6 @@ class Merger:
         self, gates: list[Gate], stamp: int, field: float
     ) -> list[tuple[Target, Target]]:
         """Mark the further parts of targets. Returns the duplicates, the one to keep first."""
-        one: Gate
-        other: Gate
         centres, before, duplicates = centres_of(gates), self._pairs, []
         self._pairs, speeds = {}, 0.0
         for one in gates:
@@ -96,14 +93,12 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
 
 def _seeing(gate: Gate, coverage: Coverage, stamp: int) -> float:
     """The share of a sensor's scans that show a target; 0 if the last few did not."""
-    sight: Sight | None = gate.target.existence.sights.get(coverage)
+    sight = gate.target.existence.sights.get(coverage)
     return 0.0 if sight is None or sight.scans_unseen(stamp) >= _RECENT else sight.share()
 
 
 def _are_duplicates(one: Gate, other: Gate, stamp: int) -> bool:
     """Whether they share their detections, as opposed to each having its own."""
-    sight: Sight
-    twin: Sight | None
     for sight in other.target.existence.sights.values():
         twin = one.target.existence.sights.get(sight.coverage)
         if twin is not None and sight.seen == twin.seen and sight.scans_unseen(stamp) < _RECENT:

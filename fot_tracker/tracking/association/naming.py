@@ -6,7 +6,6 @@ from __future__ import annotations
 from math import log, pi
 
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import BEARING, RANGE
 from fot_tracker.tracking.association.gate import Gate, gates_of
 from fot_tracker.tracking.targets.registry import Registry
@@ -41,8 +40,7 @@ class Naming:
 
     def _claim(self, target: Target, detection: Detection, gates: list[Gate]) -> Target | None:
         """The one unnamed target that a named track's bearings or ranges keep pointing at."""
-        gate: Gate
-        reading: Reading = detection.readings[0]
+        reading = detection.readings[0]
         if reading.quantity != RANGE and reading.quantity != BEARING:
             return None
         field = 2 * pi if reading.quantity == BEARING else 2 * reading.value + 1e-9

@@ -29,7 +29,6 @@ class PlotAssignment:
         self, gates: list[Gate], plots: list[Plot], coverage: Coverage, stamp: int, now: int
     ) -> list[Plot]:
         """Feed the targets their plots, further parts of targets last. Returns the rest."""
-        gate: Gate
         wholes, parts, left = [], [], dict.fromkeys(plots)
         for gate in gates:
             if gate.target.yields():
@@ -44,8 +43,6 @@ class PlotAssignment:
     def _assign(
         self, gates: list[Gate], left: dict[Plot, None], coverage: Coverage, stamp: int, now: int
     ) -> None:
-        gate: Gate
-        plot: Plot
         plots = list(left)
         nearest = neighbours(centres_of(gates), places_of(plots), _CANDIDATES)
         pairs = best_pairs(_gains(gates, plots, nearest, coverage, stamp))
@@ -66,7 +63,6 @@ class PlotAssignment:
         self, gate: Gate, head: Plot, near: list[Plot], left: dict[Plot, None], coverage: Coverage
     ) -> None:
         """Average the further returns from a target into its plot."""
-        plot: Plot
         own, others = coverage.deviation, gate.target.existence.extent(coverage, head.stamp)
         for plot in near:
             apart, clear = gate.distance(plot.place), sqrt(_FALSE_RETURNS / (pi * plot.clutter))
@@ -82,8 +78,6 @@ def _gains(
     gates: list[Gate], plots: list[Plot], nearest: list[list[int]], coverage: Coverage, stamp: int
 ) -> list[tuple[int, int, float]]:
     """The pairs that are likelier than a miss and a false plot, with the log of those odds."""
-    gate: Gate
-    plot: Plot
     pairs = []
     for own in range(len(gates)):
         gate = gates[own]

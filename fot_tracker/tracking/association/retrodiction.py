@@ -34,8 +34,6 @@ class Retrodiction:
 
     def earlier(self, confirmed: list[Plot]) -> list[Plot]:
         """The plots before these that are likelier theirs than clutter, oldest first."""
-        plot: Plot
-        nearest: Plot | None
         stamp: int
         line: Tentative = Tentative(confirmed[len(confirmed) - 1])
         for plot in reversed(confirmed[:-1]):
@@ -47,13 +45,12 @@ class Retrodiction:
                 break
             nearest = _nearest(plots, line.place_at(stamp))
             if nearest is not None and nearest.stamp < line.stamp and not nearest.is_taken():
-                longer: Tentative = line.extended(nearest, self._coverage)
+                longer = line.extended(nearest, self._coverage)
                 line = longer if longer.score > line.score else line
         return line.plots[len(confirmed) :][::-1]
 
 
 def _nearest(plots: list[Plot], place: Vector) -> Plot | None:
-    plot: Plot
     least, found = inf, None
     for plot in plots:
         x, y = plot.place.x - place.x, plot.place.y - place.y

@@ -10,7 +10,6 @@ import numpy as np
 from fot_tracker.fitting.maths.statistics import median
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.observer import Observer
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import X
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.bootstrap import SCANS, Frames, bootstrap
@@ -44,7 +43,6 @@ class Source:
 
     def prepare(self, plots: list[Plot], extent: float) -> list[Plot]:
         """One plot for each cluster of returns, with its covariance and the clutter around it."""
-        plot: Plot
         coverage, extent = self.coverage, extent or self.coverage.extent
         if extent and len(plots) > 1:
             plots = self._cluster(plots, extent)
@@ -66,7 +64,6 @@ class Source:
         self, plots: list[Plot], stamp: int, extent: float
     ) -> list[tuple[Tentative, float]]:
         """Take the plots that no track wanted. Returns what they confirm, with its odds."""
-        plot: Plot
         scans = [plots]
         if not self.ready:
             for plot in plots:
@@ -88,14 +85,12 @@ class Source:
 
     def discard(self, plots: list[Plot]) -> None:
         """In place of `initiate`, for a sensor that may start no track."""
-        plot: Plot
         self.coverage.strayed(places_of(plots))
         for plot in plots:
             self._sensors.count_as(plot.detections, "unassigned")
 
     def _cluster(self, plots: list[Plot], extent: float) -> list[Plot]:
         head: Plot
-        plot: Plot
         heads: dict[int, Plot] = {}
         for plot, label in zip(plots, clusters(places_of(plots), extent).tolist(), strict=True):
             head = heads.setdefault(label, plot)
@@ -108,9 +103,9 @@ class Source:
         """The scans that waited, once they show a target and with it the noise."""
         if not plots:
             return []
-        last: Plot = plots[0]
-        detection: Detection = last.detections[0]
-        reading: Reading = detection.readings[0]
+        last = plots[0]
+        detection = last.detections[0]
+        reading = detection.readings[0]
         self._waiting.append(plots)
         while len(self._waiting) > SCANS and sum(map(len, self._waiting)) > _MOST_WAITING:
             del self._waiting[0]
@@ -126,11 +121,9 @@ class Source:
                 return []
             self._adopt(finding.deviation, last, finding.deviation != declared and not crossed)
             coverage = self.coverage
-            coverage.sweep, coverage.extent, coverage.speed.value = (
-                finding.sweep,
-                finding.extent,
-                finding.speed,
-            )
+            coverage.sweep = finding.sweep
+            coverage.extent = finding.extent
+            coverage.speed.value = finding.speed
             coverage.period = finding.sweep or coverage.period
         since = last.stamp - SCANS * self.coverage.sweep * SECOND
         recent = [each for each in self._waiting[:-SCANS] if each[0].stamp >= since]
@@ -152,8 +145,6 @@ def unnamed_scans(
     detections: list[Detection], sensors: Sensors
 ) -> dict[tuple[int, bool], list[Detection]]:
     """By sensor and by whether they are fixes, without duplicates. They count as unused for now."""
-    detection: Detection
-    reading: Reading
     distinct: dict[object, Detection] = {}
     scans: dict[tuple[int, bool], list[Detection]] = {}
     for detection in detections:

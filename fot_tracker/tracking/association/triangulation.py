@@ -151,10 +151,8 @@ def _agree(sensors: list[_Lines], points: Floats) -> tuple[Floats, Ints, Floats]
         residual = np.array([own[each, members[:, s]] for s, own in enumerate(residuals)]).T
         agrees = residual**2 < gate
         gradient = np.transpose(gradients) * agrees
-        pull, round_, skew = (
-            (gradient * residual).sum(1),
-            (abs(gradient) ** 2).sum(1),
-            (gradient**2).sum(1),
-        )
+        pull = (gradient * residual).sum(1)
+        round_ = (abs(gradient) ** 2).sum(1)
+        skew = (gradient**2).sum(1)
         points = points + 2 * (round_ * pull - skew * pull.conj()) / (round_**2 - abs(skew) ** 2)
     return points, np.where(agrees, members, -1), (residual**2 * agrees).sum(1)

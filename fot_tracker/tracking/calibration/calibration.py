@@ -18,7 +18,6 @@ from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.measurements import VX
 from fot_tracker.parameters import Parameters
@@ -89,8 +88,6 @@ class Calibration(Storage):
             self._publish(sensor)
 
     def correct(self, detections: list[Detection]) -> None:
-        detection: Detection
-        correction: Correction | None
         for detection in detections:
             if detection.sensor not in self._given:
                 self._publish(self._sensors.of(detection))
@@ -121,8 +118,6 @@ class Calibration(Storage):
 
     def _columns(self, knots: list[Knot]) -> dict[int, int]:
         """For the first column of each sensor that is heard, that in the batch."""
-        knot: Knot
-        detection: Detection
         columns: dict[int, int] = {}
         for knot in knots:
             for detection in knot.detections:
@@ -136,9 +131,6 @@ class Calibration(Storage):
 
     def _batch(self, knots: list[Knot], columns: dict[int, int]) -> Batch:
         """With a last column for what the readings would miss by with no learned correction."""
-        knot: Knot
-        detection: Detection
-        reading: Reading
         noise: TrackNoise
         used: Correction | None
         place: int
@@ -150,17 +142,15 @@ class Calibration(Storage):
                 if place < 0 or detection.repeated:
                     continue
                 first, used = columns[place], detection.correction
-                given: Correction = self._given[detection.sensor]
-                rejected: FadingMean = self._rejected[place // _WIDTH]
+                given = self._given[detection.sensor]
+                rejected = self._rejected[place // _WIDTH]
                 for reading in detection.readings:
                     if reading.quantity >= VX:  # Its own lag would pass for a clock's offset.
                         continue
                     noise = reading.noise  # type: ignore[assignment]
                     effects(detection, reading, knot.state, row)
-                    residual, white = (
-                        reading.residual(knot.state),
-                        noise.pooled.variance * reading.unit(),
-                    )
+                    residual = reading.residual(knot.state)
+                    white = noise.pooled.variance * reading.unit()
                     for fault in range(_WIDTH):
                         batch.entry(first + fault, row[fault])
                         self._sensitivity[place + fault] += row[fault] * row[fault] / white
@@ -244,7 +234,7 @@ class Calibration(Storage):
             return
         worst, most = -1, 0.0
         for column in self._open_columns():
-            rejected: FadingMean = self._rejected[column // _WIDTH]
+            rejected = self._rejected[column // _WIDTH]
             lean = self._innovations.lean[column] * (1 + 2 * rejected.value)
             misfit = lean * self._innovations.last[column]
             if fabs(lean) > 1 and misfit > most:
@@ -252,10 +242,8 @@ class Calibration(Storage):
         if worst >= 0:
             self._equations.forget(worst - worst % _WIDTH, _WIDTH)
             self._innovations.note_change()
-            self._changed, self._next_solution = (
-                self._innovations.batches,
-                self._innovations.batches + 4,
-            )
+            self._changed = self._innovations.batches
+            self._next_solution = self._innovations.batches + 4
 
     def _publish(self, sensor: SensorModel) -> None:
         """Give a sensor what the parameters say, plus what was learned."""
@@ -309,8 +297,7 @@ def _is_credible(faults: Floats, units: Floats) -> bool:
 
 def _travel(knots: list[Knot]) -> float:
     """The way that the target surely went, over its distance from the sensors."""
-    knot: Knot
-    earlier: Knot = knots[0]
+    earlier = knots[0]
     sampling, way = Sampling(knots), 0.0
     for knot in knots:
         squared = knot.state.squared(1) - 4 * knot.state.variance(1)

@@ -32,7 +32,7 @@ class Correction(Storage):
 
     def apply(self, detection: Detection) -> None:
         """In place of the one that it has, if any."""
-        reading: Reading = detection.readings[0]
+        reading = detection.readings[0]
         old: Correction = detection.correction or _NONE
         new, was, origin, point = self.values, old.values, detection.origin, reading.point
         detection.correction = self

@@ -97,7 +97,7 @@ class Forecaster(Storage):
     def follow(self, fit: Spline, grown: bool, scratch: Gaussian) -> None:
         """The fit has changed, or a fresh one to the same knots has replaced it."""
         self._fit, horizon = fit, self._experience.horizon
-        newest: Knot = fit.knots[len(fit.knots) - 1]
+        newest = fit.knots[len(fit.knots) - 1]
         state, steering, fresh = newest.state, fit.steering, newest.stamp > self._stamp
         if fresh:
             self._check(newest, scratch)
@@ -146,11 +146,9 @@ class Forecaster(Storage):
             routes.ask(mean[0], mean[1], vx, vy, self._advice)
 
     def _steer(self, state: Gaussian, grown: bool, resting: float, steering: Steering) -> None:
-        regressors, coefficients, advice = (
-            self._regressors,
-            self._regression.coefficients,
-            self._advice,
-        )
+        regressors = self._regressors
+        coefficients = self._regression.coefficients
+        advice = self._advice
         horizon, age = steering.horizon, self._mean[2] if grown else 0.0
         enabled = 1.0 if self._regression.routes_pay() else 0.0
         support = enabled * advice.support
@@ -192,7 +190,6 @@ class Forecaster(Storage):
 
     def _check(self, newest: Knot, scratch: Gaussian) -> None:
         """The regressors wait for a smoothed state, since a filtered one lags in each turn."""
-        trial: Trial
         horizon = self._experience.horizon
         hindsight = min(_HINDSIGHT * self._fit.scale.gap, horizon)
         for trial in self._trials:

@@ -103,10 +103,8 @@ class Routes(Storage):
             cell = self._cell(level, floor(_heading(vx, vy)), floor(x / side), floor(y / side))
             if cell != trail.cell:
                 slot: int = int(self._cells[cell + _SLOTS])
-                self._cells[cell + slot], self._cells[cell + _SLOTS] = (
-                    trail.last,
-                    (slot + 1) % _SLOTS,
-                )
+                self._cells[cell + slot] = trail.last
+                self._cells[cell + _SLOTS] = (slot + 1) % _SLOTS
             trail.cell = cell
 
     def ask(self, x: float, y: float, vx: float, vy: float, advice: Advice) -> None:
@@ -162,14 +160,10 @@ class Routes(Storage):
     def _distance(self, row: int) -> float:
         """Squared, from the state that is asked about to a point."""
         asked, seconds = self._asked, _VELOCITY * self.horizon
-        x, y = (
-            self._points[row + _X] - asked[_X],
-            self._points[row + _Y] - asked[_Y],
-        )
-        vx, vy = (
-            self._points[row + _VX] - asked[_VX],
-            self._points[row + _VY] - asked[_VY],
-        )
+        x = self._points[row + _X] - asked[_X]
+        y = self._points[row + _Y] - asked[_Y]
+        vx = self._points[row + _VX] - asked[_VX]
+        vy = self._points[row + _VY] - asked[_VY]
         return x * x + y * y + seconds * seconds * (vx * vx + vy * vy)
 
     def _consider(self, row: int, reach: float) -> None:

@@ -234,12 +234,10 @@ class Screen(Storage):
     def _read_position(self, detection: Detection, model: SensorModel) -> None:
         """Along directions in which its errors are independent."""
         row, variances = self._row, self._variances
-        point, first, second, third = (
-            Vector(row[X], row[Y], row[Z]),
-            self._east,
-            self._north,
-            self._up,
-        )
+        point = Vector(row[X], row[Y], row[Z])
+        first = self._east
+        second = self._north
+        third = self._up
         xx, yy = row[_COVARIANCE], row[_COVARIANCE + 4]
         xy = (row[_COVARIANCE + 1] + row[_COVARIANCE + 3]) / 2
         if (xx or xy or yy) and not variances[X]:

@@ -36,7 +36,7 @@ class Staleness:
         """A run that has turned stale stays so, however long it lasts."""
         if detection.unnamed or detection.is_only_velocity():
             return False  # The one may be another target's, and the other repeats by nature.
-        run: Run | None = self._runs.get(detection.sensor)
+        run = self._runs.get(detection.sensor)
         if run is None:
             self._runs[detection.sensor] = Run(detection)
         if run is None or detection.stamp <= run.first.stamp:
@@ -79,7 +79,6 @@ def _note_outcome(
 
 def _distance(one: Detection, other: Detection) -> float:
     """Chi-squared between the numbers of two detections."""
-    reading: Reading
     total = 0.0
     for reading in other.readings:
         change = other.values[reading.quantity] - one.values[reading.quantity]
@@ -89,7 +88,6 @@ def _distance(one: Detection, other: Detection) -> float:
 
 def _misfit(detection: Detection, uncertain: Gaussian | None, observer: Observer) -> float:
     """Chi-squared at the state looked at, allowing for this uncertainty of it."""
-    reading: Reading
     total = 0.0
     for reading in detection.readings:
         residual, variance = observer.residual(reading), reading.variance()

@@ -62,12 +62,10 @@ def find_conflicts(
     near = distance <= settings.distance + slack[a] + slack[b]
     if not near.any():
         return []
-    a, b, when, reach = (
-        tracks[a[near]],
-        tracks[b[near]],
-        share[near] * settings.look_ahead,
-        settings.look_ahead,
-    )
+    a = tracks[a[near]]
+    b = tracks[b[near]]
+    when = share[near] * settings.look_ahead
+    reach = settings.look_ahead
     for _ in range(_ZOOMS):
         reach /= _LEGS
         low, high = np.maximum(when - reach, 0), np.minimum(when + reach, settings.look_ahead)

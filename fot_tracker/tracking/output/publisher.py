@@ -97,10 +97,8 @@ class Publisher:
         if target.named or not target.is_confirmed():
             return
         window, stream = target.track.window, self.streams.hindsight
-        since, until = (
-            max(target.issued_until + 1, window.born),
-            min(until, target.existence.last_seen),
-        )
+        since = max(target.issued_until + 1, window.born)
+        until = min(until, target.existence.last_seen)
         if self._rate:
             due = ticks(since - stream.offset, until + 1 - stream.offset, self._rate)
             stamps = [tick + stream.offset for tick in itertools.islice(due, _MOST_ESTIMATES)]

@@ -24,7 +24,6 @@ _FIRST_ROWS = 64
 
 def due(targets: list[Target], stamp: int, now: int) -> list[Target]:
     """The published ones with nothing newer and no estimate for this stamp. It is now issued."""
-    target: Target
     found = []
     for target in targets:
         if (
@@ -53,7 +52,6 @@ class Stream(Storage):
         self._factor: Doubles = self.doubles(36)
 
     def issue(self, targets: list[Target], issued: int) -> None:
-        target: Target
         for target in targets:
             stamp = issued + self.offset
             if stamp >= target.track.window.born and _estimate(target, stamp):
@@ -67,7 +65,6 @@ class Stream(Storage):
 
     def sample(self, targets: list[Target], stamps: list[int]) -> States:
         """A row for each track at the stamp beside it, finite or not."""
-        target: Target
         for target, stamp in zip(targets, stamps, strict=True):
             _estimate(target, stamp)
             self._write(target, stamp, target.track.window.newest)
@@ -150,7 +147,6 @@ class Streams:
 
     def issue(self, present: list[Target], past: list[Target], stamp: int) -> None:
         """The tracks that are there now, and those that were there a lag ago."""
-        stream: Stream
         if "filtered" in self.wanted:
             self._filtered.issue(present, stamp)
         if "smoothed" in self.wanted:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from fot_tracker.fitting.maths.linear_algebra import add_error, factorise, solve
 from fot_tracker.fitting.maths.storage import Doubles, Storage
-from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import RANGE_RATE
@@ -97,12 +96,10 @@ class Batch(Storage):
 def is_redundant(knots: list[Knot], rates: bool) -> bool:
     """False if all are one sensor's fixes, whose errors some trajectory would explain, or
     rates that are not to count."""
-    knot: Knot
-    detection: Detection
     sensor = -1
     for knot in knots:
         for detection in knot.detections:
-            last: Reading = detection.readings[len(detection.readings) - 1]
+            last = detection.readings[len(detection.readings) - 1]
             if rates and last.quantity >= RANGE_RATE:
                 return True
             if not detection.is_only_velocity():

@@ -81,17 +81,13 @@ class Coverage:
         passed = passed if self.sweep else max(passed, 1.0)
         self._clock, self._last = self._clock + passed, stamp
         kept = exp(-passed * max(self.clutter(), 1.0) / _MEMORY)
-        self._scans, self._births, self._strayed = (
-            kept * self._scans + passed,
-            kept * self._births,
-            kept * self._strayed,
-        )
+        self._scans = kept * self._scans + passed
+        self._births = kept * self._births
+        self._strayed = kept * self._strayed
         kept = exp(-passed / _LATELY)
         self._lately_born, self._lately_gone = kept * self._lately_born, kept * self._lately_gone
-        self._lately_seen, self._lately_strayed = (
-            kept * self._lately_seen,
-            kept * self._lately_strayed,
-        )
+        self._lately_seen = kept * self._lately_seen
+        self._lately_strayed = kept * self._lately_strayed
 
     def clock_at(self, stamp: int) -> float:
         """The scans so far."""
@@ -130,11 +126,9 @@ class Coverage:
         """It has seen a target again, after so many scans that did not."""
         kept = 1 - 1 / _MEMORY
         self._hits, self._chances = kept * self._hits + 1, kept * self._chances + 1
-        self._hidden, self._deaths, self._further = (
-            kept * self._hidden,
-            kept * self._deaths,
-            kept * self._further,
-        )
+        self._hidden = kept * self._hidden
+        self._deaths = kept * self._deaths
+        self._further = kept * self._further
         self._lately_seen += 1
         if misses:
             length = 1 + misses / self.occlusion.value

@@ -10,8 +10,6 @@ from __future__ import annotations
 from math import sqrt
 
 from fot_tracker.fitting.maths.constants import TINY
-from fot_tracker.fitting.maths.statistics import median
-from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import RANGE
@@ -51,9 +49,7 @@ class Series:
         if count < (4 if self.repeats else 3):
             return 0.0, 0.0
         variance: float = self._variance(2)
-        if (
-            count >= 8
-        ):  # Third differences leave less of a turn, but an outlier spoils more of them.
+        if count >= 8:  # Third differences leave less of a turn, but an outlier spoils more.
             variance = min(variance, 1.3 * self._variance(3))
         freedom = (count - 2) * (0.6 if self.second else 0.3)
         return variance * (1 + 0.5 / freedom), freedom
@@ -61,9 +57,10 @@ class Series:
     def _variance(self, order: int) -> float:
         square: float
         squares = [self._square(start, order) for start in range(len(self.times) - order)]
-        most, total, count = _OUTLIER * median(squares), 0.0, 0
-        quartile: float = sorted(squares)[len(squares) // 4]
-        if self.reflects and len(squares) >= _MANY and 0 < _APART * quartile < median(squares):
+        ordered, total, count = sorted(squares), 0.0, 0
+        quartile, middle = ordered[len(squares) // 4], ordered[(len(squares) - 1) // 2]
+        most: float = _OUTLIER * middle
+        if self.reflects and len(squares) >= _MANY and 0 < _APART * quartile < middle:
             most = _QUARTILES * quartile
         for square in squares:
             if square <= most:
@@ -90,11 +87,7 @@ class Series:
 
 def series_of(knots: list[Knot], least_inlier: float) -> dict[TrackNoise, Series]:
     """The residuals from the knots' states, without those that only repeat the one before."""
-    knot: Knot
-    detection: Detection
-    reading: Reading
-    series: Series
-    first: Knot = knots[0]
+    first = knots[0]
     found: dict[TrackNoise, Series] = {}
     for knot in knots:
         for detection in knot.detections:

@@ -8,7 +8,6 @@ from math import exp, fabs, floor, isfinite, sqrt
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import RANGE_RATE, Z
 
 _STALE = 0.005
@@ -54,7 +53,6 @@ class Repeats(Storage):
 
         `misfit` is its chi-squared from where the target should be by now.
         """
-        reading: Reading
         by_rounding, runs = 1.0, self._stale.weight
         for reading in last.readings:
             step = self._steps[reading.quantity] if reading.quantity <= RANGE_RATE else 0.0

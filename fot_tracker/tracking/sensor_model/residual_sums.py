@@ -8,7 +8,7 @@ from math import exp, fabs, sqrt
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.statistics import FadingMean
-from fot_tracker.fitting.model.reading import Noise, Reading
+from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import VX, X
 
 _CAP = 4.0
@@ -54,16 +54,14 @@ class ResidualSums:
 
     def add(self, reading: Reading, state: Gaussian, free: float) -> None:
         """Of white noise, the smoother leaves the share `free` in this reading's residual."""
-        noise: Noise = reading.noise
+        noise = reading.noise
         variance, unit, inlier = reading.variance(), reading.unit(), reading.inlier
         residual, most = reading.residual(state), _CAP * sqrt(variance)
         if noise.shares[0]:  # As in the EM algorithm, by the level that it probably has.
             residual *= sqrt(reading.weight / (inlier + TINY))
         now, jitter = min(max(residual, -most), most), noise.jitter * reading.rate * reading.rate
-        before, both = (
-            self._follow(reading, now / sqrt(unit)) * sqrt(unit),
-            inlier * self._last_inlier,
-        )
+        before = self._follow(reading, now / sqrt(unit)) * sqrt(unit)
+        both = inlier * self._last_inlier
         left, change = free * (2 - free), (now - before) * (now - before) / 2
         others = jitter + reading.curvature
         share = (1 - others / variance) * (1 - others / variance)

@@ -77,7 +77,6 @@ class SensorModel:
 
     def follow_rounding(self) -> None:
         """Readings that repeat are no better than their rounding."""
-        noise: SensorNoise | None
         for noise in self.noises:
             if noise is not None and noise.quantity < VX:
                 step = self.repeats.step(noise.quantity)
@@ -131,7 +130,7 @@ class Sensors:
 
     def named(self, name: str) -> SensorModel:
         """Those past the limit share one model."""
-        model: SensorModel | None = self._by_name.get(name)
+        model = self._by_name.get(name)
         if model is None:
             if len(self.models) > _MOST_SENSORS:
                 return self.models[_MOST_SENSORS]

@@ -96,10 +96,8 @@ class SensorNoise(Noise):
     def learn_jitter(self, excess: float, weight: float, count: float, gap: float) -> None:
         """From residuals along the track that exceed the noise, by as much as is significant."""
         kept = NOISE_MEMORY / (NOISE_MEMORY + 4 * count)
-        self._late, self._late_weight = (
-            kept * self._late + excess,
-            kept * self._late_weight + weight,
-        )
+        self._late = kept * self._late + excess
+        self._late_weight = kept * self._late_weight + weight
         squared = self._late * self._late / (2 * self._late_weight + TINY)
         significant = squared * squared / (squared * squared + 256)  # A half at four deviations.
         self.jitter = min(

@@ -81,7 +81,6 @@ class Tails(Storage):
 
     def choose(self, alike: list[Tails]) -> None:
         """The streams of one target probably have like tails, so all of those have a say."""
-        other: Tails
         best, most = 0, 0.0
         for mixture in range(1, _COUNT):
             others = 0.0

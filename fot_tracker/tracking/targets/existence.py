@@ -70,7 +70,6 @@ class Existence:
 
     def extent(self, other_than: Coverage | None, stamp: int) -> float:
         """The deviation of the coarsest sensor that sees it."""
-        sight: Sight
         coarsest = 0.0
         for sight in self.sights.values():
             if sight.coverage is not other_than and sight.scans_unseen(stamp) < _SCANS:
@@ -79,7 +78,6 @@ class Existence:
 
     def detected(self, coverage: Coverage, stamp: int, odds: float) -> None:
         """A sensor has seen it, which makes these its odds."""
-        sight: Sight
         if coverage not in self.sights:
             self.sights[coverage] = Sight(coverage, stamp)
         stamp = max(stamp, self.last_seen)
@@ -107,7 +105,7 @@ class Existence:
 
     def note_silence(self, coverage: Coverage, stamp: int) -> None:
         """Once misses cannot explain it, it counts as gone until it is seen again."""
-        sight: Sight | None = self.sights.get(coverage)
+        sight = self.sights.get(coverage)
         if sight is None or self._counted_dead_by is not None:
             return
         if pow(1 - sight.detection(), coverage.misses(sight.since, stamp)) < 0.01:
@@ -122,7 +120,6 @@ class Existence:
 
     def _silence(self, stamp: int, coverage: Coverage | None, ago: float) -> float:
         """The chance of so long a silence if it exists, without one sensor's last scans."""
-        sight: Sight
         missed, hidden = 1.0, 1.0
         for sight in self.sights.values():
             own, detection = sight.coverage, sight.detection()

@@ -41,7 +41,6 @@ class Plot:
 
     def is_taken(self) -> bool:
         """Whether a track has it, or a part of it."""
-        detection: Detection
         for detection in self.detections:
             if detection.fate != "clutter" and detection.fate != "unassigned":
                 return True
@@ -49,8 +48,7 @@ class Plot:
 
     def measure(self, observer: Observer) -> None:
         """Its covariance, from its sensor's noise."""
-        detection: Detection = self.detections[0]
-        reading: Reading
+        detection = self.detections[0]
         xx, xy, yy, zz, jacobian = 0.0, 0.0, 0.0, TINY, observer.by_position
         self._look(observer)
         for reading in detection.readings:
@@ -63,17 +61,14 @@ class Plot:
                 zz += weight * jacobian.z * jacobian.z
         ridge = 1e-9 * (xx + yy) + 1e-100
         determinant = (xx + ridge) * (yy + ridge) - xy * xy
-        self.xx, self.xy, self.yy = (
-            (yy + ridge) / determinant,
-            -xy / determinant,
-            (xx + ridge) / determinant,
-        )
+        self.xx = (yy + ridge) / determinant
+        self.xy = -xy / determinant
+        self.yy = (xx + ridge) / determinant
         self.zz = 1 / zz
 
     def suggest_noise(self, deviation: float, observer: Observer) -> list[tuple[Reading, float]]:
         """The variance of each reading, in its own unit, if the place has this deviation."""
-        detection: Detection = self.detections[0]
-        reading: Reading
+        detection = self.detections[0]
         self._look(observer)
         found = []
         for reading in detection.readings:
@@ -85,8 +80,7 @@ class Plot:
 
     def absorb(self, other: Plot, height: float) -> None:
         """Move to the mean of its returns and another's."""
-        detection: Detection = self.detections[0]
-        reading: Reading
+        detection = self.detections[0]
         self.returns += other.returns
         share, place, to = other.returns / self.returns, self.place, other.place
         z = place.z + share * (to.z - place.z) if isfinite(to.z) else place.z
@@ -113,7 +107,6 @@ class Plot:
 
 
 def plots_of(detections: list[Detection], height: float) -> list[Plot]:
-    detection: Detection
     plots = []
     for detection in detections:
         place = Vector(0.0, 0.0, 0.0)
@@ -123,7 +116,6 @@ def plots_of(detections: list[Detection], height: float) -> list[Plot]:
 
 
 def places_of(plots: list[Plot]) -> Floats:
-    plot: Plot
     places = []
     for plot in plots:
         places.append(plot.place)
@@ -132,7 +124,6 @@ def places_of(plots: list[Plot]) -> Floats:
 
 def in_the_plane(places: list[Vector]) -> Floats:
     """(n, 2)."""
-    place: Vector
     array = np.empty((len(places), 2))
     numbers: Doubles = numbers_of(array)
     for index in range(len(places)):

@@ -49,45 +49,24 @@ class Registry:
 
     def all(self) -> list[Target]:
         """The named ones first."""
-        target: Target
-        named, unnamed = [], []
-        for target in self.targets.values():
-            if target.named:
-                named.append(target)
-            else:
-                unnamed.append(target)
-        return named + unnamed
+        named = [target for target in self.targets.values() if target.named]
+        return named + [target for target in self.targets.values() if not target.named]
 
     def published(self, now: int) -> list[Target]:
-        target: Target
-        found = []
-        for target in self.all():
-            if target.is_published(now):
-                found.append(target)
-        return found
+        return [target for target in self.all() if target.is_published(now)]
 
     def published_for(self, then: int, now: int) -> list[Target]:
         """Those that were there at an earlier stamp, as far as is known now."""
-        target: Target
-        found = []
-        for target in self.all() + self._ended:
-            if target.was_there(then, now):
-                found.append(target)
-        return found
+        return [target for target in self.all() + self._ended if target.was_there(then, now)]
 
     def take_updated(self) -> list[Target]:
         """Those that were fed since the last call."""
-        target: Target
-        found = []
-        for target in self._updated:
-            if self.holds(target):
-                found.append(target)
-        self._updated = {}
-        return found
+        updated, self._updated = self._updated, {}
+        return [target for target in updated if self.holds(target)]
 
     def open(self, name: str, stamp: int, now: int) -> Target | None:
         """The target of this name. At the limit a new one displaces an unnamed one, if any."""
-        target: Target | None = self.targets.get(name)
+        target = self.targets.get(name)
         if target is not None and target.named:
             return target
         if len(self.targets) >= self._most and not self._make_room(now):
@@ -116,7 +95,6 @@ class Registry:
 
     def assign(self, target: Target, detections: list[Detection], now: int) -> None:
         """Give it detections that were counted as unused, or as another's, of any stamps."""
-        detection: Detection
         self._factory.sensors.count_as(detections, "used")
         by_stamp: dict[int, list[Detection]] = {}
         for detection in detections:
@@ -151,7 +129,6 @@ class Registry:
 
     def expire(self, now: int) -> None:
         """End the named targets that have fallen silent."""
-        target: Target
         if self._ended:
             then = now - int(self._factory.limits.lag * SECOND)
             self._ended = [target for target in self._ended if target.existence.last_seen >= then]

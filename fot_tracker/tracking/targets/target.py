@@ -6,7 +6,7 @@ from __future__ import annotations
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE
-from fot_tracker.tracking.targets.existence import Existence, Sight
+from fot_tracker.tracking.targets.existence import Existence
 from fot_tracker.tracking.track.track import Track
 
 _CERTAIN = 1000.0
@@ -44,7 +44,7 @@ class Target:
             return self.existence.chance(coverage, stamp, ago)
         if not self.track.estimator.is_mature():
             return 0.0  # Its gate is a guess, and no silence would end it. A merger finds its echo.
-        sight: Sight | None = self.existence.sights.get(coverage)
+        sight = self.existence.sights.get(coverage)
         return _CERTAIN * (0.5 if sight is None else sight.detection())
 
     def absence(self, coverage: Coverage, stamp: int) -> float:

@@ -7,16 +7,16 @@ from math import fabs
 
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.maths.linear_algebra import fill
-from fot_tracker.fitting.model.knot import Knot, count_newest
-from fot_tracker.fitting.model.sampling import Sampling
+from fot_tracker.fitting.model.knot import count_newest
 from fot_tracker.tracking.calibration.calibration import Calibration
 from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.track.estimator import Estimator
 from fot_tracker.tracking.track.iteration import relinearise
+from fot_tracker.tracking.track.noises import largest_change
 from fot_tracker.tracking.track.residuals import report_residuals
 from fot_tracker.tracking.track.restart import is_elsewhere
-from fot_tracker.tracking.track.window import BATCH, unaccumulated
+from fot_tracker.tracking.track.window import BATCH
 
 _SEARCHES = 4
 """Each of so many first batches is searched for a better place, and then one in so many."""
@@ -32,7 +32,7 @@ class Adaptation:
 
     def adapt(self, fit: Fit) -> None:
         """To the knots that have come since the last call."""
-        estimator, batch = self._estimator, unaccumulated(fit.knots)
+        estimator, batch = self._estimator, [knot for knot in fit.knots if not knot.accumulated]
         if not batch:
             return
         fitter, noises, inflation = estimator.fitter, estimator.noises, estimator.inflation
@@ -40,7 +40,7 @@ class Adaptation:
         self._correct_again(fit)
         relinearise(fit, 0, fitter.observer)
         saved = noises.save()
-        noises.trust.weigh(batch, fitter.loss, Sampling(batch).step, True)
+        noises.trust.weigh(batch, fitter.loss, True)
         noises.accumulate(batch)
         suspect = noises.are_suspect() and fitter.recursive
         report_residuals(batch, self._sensors)
@@ -51,9 +51,9 @@ class Adaptation:
             calibration.learn(batch, inflation.faults)
         if self._correct_again(fit):
             relinearise(fit, 0, fitter.observer)
-            noises.trust.weigh(batch, fitter.loss, Sampling(batch).step, False)
+            noises.trust.weigh(batch, fitter.loss, False)
         inflation.cover(batch)
-        if fabs(fit.rescale()) > 1 or noises.change_since(saved) > 0.4:
+        if fabs(fit.rescale()) > 1 or largest_change(saved) > 0.4:
             fit.update(fit.first_open())
         fit.pool_mode_prior(estimator.mode_prior)
         self._batches += 1
@@ -72,7 +72,6 @@ class Adaptation:
 
     def _correct_again(self, fit: Fit) -> bool:
         """Fit the window again, if the calibration has moved."""
-        knot: Knot
         if self._changes == self._calibration.changes:
             return False
         self._changes = self._calibration.changes

@@ -11,7 +11,7 @@ from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.track.inflation import Inflation
@@ -68,7 +68,7 @@ class Estimator:
 
     def update(self, changed: int) -> None:
         """`changed` is the index of the oldest knot that has new data."""
-        knot: Knot = self._window.knots[changed]
+        knot = self._window.knots[changed]
         if self._needs_cold_start(changed):
             self.cold_start()
         elif self.fit is not None:
@@ -87,7 +87,6 @@ class Estimator:
     def state_at(self, stamp: int, state: Gaussian) -> bool:
         """The estimate for any stamp, in `fitter.space`. False if it has none."""
         fit: Fit | None = self.fit
-        older: Fit
         if fit is None:
             return False
         for older in self._earlier:
@@ -146,7 +145,7 @@ class Estimator:
         ):
             self.noises.restore(saved)
             return
-        first: Knot = knots[0]
+        first = knots[0]
         fit.end_at(first.stamp)
         self._count(fit.knots, "")
         if fit.knots:
@@ -220,8 +219,6 @@ class Estimator:
 
     def _count(self, knots: list[Knot], fate: str) -> None:
         """With no fate given, each detection's is what the fit made of it."""
-        knot: Knot
-        detection: Detection
         for knot in knots:
             for detection in knot.detections:
                 self._sensors.recount(detection, fate or self._fate_of(detection))

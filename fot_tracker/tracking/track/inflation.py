@@ -14,8 +14,8 @@ from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.constraints import Limits
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.reading import Reading
-from fot_tracker.fitting.start.cold_start import DECISIVE
 from fot_tracker.fitting.start.mirror import Mirror, only_ranges
+from fot_tracker.fitting.start.ranking import DECISIVE
 from fot_tracker.measurements import ELEVATION, RANGE
 from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.sensor import Sensors
@@ -54,7 +54,6 @@ class Inflation(Storage):
 
     def follow(self, newest: Knot) -> None:
         """A lone sensor's offset moves the track by as much, and may differ with each message."""
-        reading: Reading
         noise: TrackNoise
         self._lone += 1 if newest.lone else 0
         self._crossed = 0 if newest.lone else self._crossed + len(newest.readings)
@@ -70,8 +69,8 @@ class Inflation(Storage):
             )
 
     def note_start(self, knots: list[Knot], noise_known: bool) -> None:
-        knot: Knot = knots[0]
-        reading: Reading = knot.readings[0]
+        knot = knots[0]
+        reading = knot.readings[0]
         blind = len(knots) == 2 and has_fix(knots) and not (noise_known or reading.declared)
         self._pair = list(knots) if blind else []
 
@@ -95,7 +94,6 @@ class Inflation(Storage):
         return -disadvantage / (2 * len(fit.knots)) if better else 0.0
 
     def widen(self, state: Gaussian, stamp: int, newest: Knot, limits: Limits) -> None:
-        reading: Reading
         for i in range(state.axes):
             for j in range(state.axes):
                 state.covariance[i * state.size + j] += (

@@ -6,7 +6,7 @@ from __future__ import annotations
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.maths.linear_algebra import assign
-from fot_tracker.fitting.model.knot import Knot, total_evidence
+from fot_tracker.fitting.model.knot import total_evidence
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
 
@@ -30,7 +30,7 @@ def iterate_all(fit: Fit, fitter: Fitter) -> None:
 def iterate_newest(fit: Fit, fitter: Fitter, changed: int, rejected: int) -> None:
     """After the knot with this index has changed. So many before it were `rejected`."""
     index = len(fit.knots) - 1 - _HINDSIGHT
-    knot: Knot = fit.knots[changed]
+    knot = fit.knots[changed]
     first_rejected = knot.is_rejected() and not rejected
     if not knot.lone and (first_rejected or knot.is_outdated(fitter.observer)):
         _linearise_alone(fit, changed, fitter)
@@ -43,7 +43,6 @@ def iterate_newest(fit: Fit, fitter: Fitter, changed: int, rejected: int) -> Non
 
 def relinearise(fit: Fit, first: int, observer: Observer) -> None:
     """Gauss-Newton on the knots from this index on, until none is linearised far from the fit."""
-    knot: Knot
     first = max(first, fit.first_open())
     for _ in range(_PASSES):
         fit.smooth(first)
@@ -60,7 +59,7 @@ def relinearise(fit: Fit, first: int, observer: Observer) -> None:
 
 def _linearise_alone(fit: Fit, index: int, fitter: Fitter) -> None:
     """Try it where a knot's own readings put the target. After a gap, the fit may have no idea."""
-    knot: Knot = fit.knots[index]
+    knot = fit.knots[index]
     state, evidence = knot.state, knot.evidence
     if len(knot.readings) < state.axes:
         return
@@ -82,12 +81,10 @@ def _judge_outliers(fit: Fit, index: int) -> None:
 
     The filter has merged both hypotheses. Each is followed alone here, and the likelier is kept.
     """
-    reading: Reading
-    knot: Knot = fit.knots[index]
-    ambiguous = []
-    for reading in knot.readings:
-        if min(reading.inlier, reading.plausible) < 0.5 and not reading.hindsight:
-            ambiguous.append(reading)
+    knot = fit.knots[index]
+    ambiguous = [
+        one for one in knot.readings if min(one.inlier, one.plausible) < 0.5 and not one.hindsight
+    ]
     if ambiguous and not knot.is_overdetermined():
         as_outliers = _refit_with(fit, index, ambiguous, _CERTAIN)
         if not _refit_with(fit, index, ambiguous, -_CERTAIN) > as_outliers:
@@ -96,8 +93,7 @@ def _judge_outliers(fit: Fit, index: int) -> None:
 
 def _suspect(fit: Fit, index: int) -> None:
     """The knots after this one are rejected, which may be because it was wrongly believed."""
-    later: Knot
-    knot: Knot = fit.knots[index]
+    knot = fit.knots[index]
     if index < max(fit.first_open(), 1) or knot.is_overdetermined():
         return
     before = total_evidence(fit.knots[index:])
@@ -109,7 +105,6 @@ def _suspect(fit: Fit, index: int) -> None:
 
 
 def _refit_with(fit: Fit, index: int, readings: list[Reading], odds: float) -> float:
-    reading: Reading
     for reading in readings:
         reading.hindsight = odds
     fit.update(index)

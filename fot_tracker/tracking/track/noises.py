@@ -6,12 +6,12 @@ from __future__ import annotations
 from math import exp, fabs, hypot, inf, log, pow, sqrt
 
 from fot_tracker.fitting.maths.constants import TINY
+from fot_tracker.fitting.maths.statistics import upper_median
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot, count_readings
 from fot_tracker.fitting.model.loss import Loss
 from fot_tracker.fitting.model.reading import Reading
-from fot_tracker.fitting.model.sampling import Sampling
-from fot_tracker.fitting.start.cold_start import Seed
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.measurements import RANGE, RANGE_RATE, VX, VY, VZ
 from fot_tracker.tracking.sensor_model.batch import is_redundant
 from fot_tracker.tracking.sensor_model.cadence import Cadence
@@ -30,6 +30,33 @@ _FOLLOWED = 0.4
 """A fit that leaves less of a reading than this is following each one, or none."""
 
 
+class SavedNoise:
+    """What a stream's noise was, before it was guessed anew or learned from a batch."""
+
+    def __init__(self, noise: TrackNoise) -> None:
+        self._noise: TrackNoise = noise
+        self._weighed: float = noise.weighed()
+        self._growth: float = noise.growth
+        self._own: tuple[float, float] = noise.own, noise.freedom
+        self._offsets: tuple[float, float, float] = noise.slow, noise.excess, noise.suspicion
+
+    def restore(self) -> None:
+        noise = self._noise
+        (noise.slow, noise.excess, noise.suspicion), noise.growth = self._offsets, self._growth
+        noise.adopt(self._own[0], self._own[1])
+
+    def change(self) -> float:
+        """Of a reading's weight, as a log."""
+        noise = self._noise
+        return max(
+            fabs(log(noise.weighed() / self._weighed)), 2 * fabs(noise.growth - self._growth)
+        )
+
+
+def largest_change(saved: list[SavedNoise]) -> float:
+    return max([before.change() for before in saved], default=0.0)
+
+
 class TrackNoises:
     def __init__(self, sensors: Sensors) -> None:
         self.all: list[TrackNoise] = []
@@ -40,8 +67,6 @@ class TrackNoises:
 
     def attach(self, detection: Detection, sensor: SensorModel, cadence: Cadence) -> None:
         """Give each reading its noise on this target."""
-        reading: Reading
-        noise: TrackNoise | None
         self._has_fixes = self._has_fixes or detection.is_fix()
         for reading in detection.readings:
             pooled = sensor.noise_of(reading)
@@ -62,7 +87,6 @@ class TrackNoises:
 
     def sets_aside(self, detection: Detection) -> bool:
         """Whether the other streams contradict all that it says."""
-        reading: Reading
         noise: TrackNoise
         for reading in detection.readings:
             noise = reading.noise  # type: ignore[assignment]
@@ -71,27 +95,23 @@ class TrackNoises:
         return True
 
     def are_known(self) -> bool:
-        noise: TrackNoise
         for noise in self.all:
             if not noise.is_known():
                 return False
         return True
 
     def refresh(self) -> None:
-        noise: TrackNoise
         for noise in self.all:
             noise.refresh()
         self._doubt_the_finest()
 
     def guess(self, knots: list[Knot], seed: Seed, relearn: bool, loss: Loss) -> None:
         """From the residuals of a seed. Unless `relearn`, what was learned from more data stays."""
-        knot: Knot
-        reading: Reading
         noise: TrackNoise
         series: Series
         variance: float
         freedom: float
-        step, misfit = Sampling(knots).step, 0.0
+        misfit = 0.0
         for knot in knots:
             for reading in knot.readings:
                 noise = reading.noise  # type: ignore[assignment]
@@ -117,19 +137,18 @@ class TrackNoises:
             noise.settle_growth(0.0, 0.0)
         self._doubt_the_finest()
         if relearn and seed.found:
-            self.trust.weigh(knots, loss, step, False)
+            self.trust.weigh(knots, loss, False)
 
     def _doubt_the_finest(self) -> None:
         """A few readings may agree by chance. So a stream that seems finer than most of its kind
         is drawn towards them."""
-        noise: TrackNoise
-        other: TrackNoise
         for noise in self.all:
-            alike = []
-            for other in self.all:
-                if other.pooled.quantity == noise.pooled.quantity and not other.pooled.declared:
-                    alike.append(other.variance)
-            usual: float = sorted(alike)[len(alike) // 2] if alike else 0.0
+            alike = [
+                other.variance
+                for other in self.all
+                if other.pooled.quantity == noise.pooled.quantity and not other.pooled.declared
+            ]
+            usual = upper_median(alike)
             if usual > noise.variance and not noise.pooled.declared:
                 freedom = noise.pooled.freedom
                 noise.variance *= pow(usual / noise.variance, _ALIKE / (_ALIKE + freedom))
@@ -137,9 +156,6 @@ class TrackNoises:
                     noise.variance = max(noise.variance, usual / ((1 + freedom) * (1 + freedom)))
 
     def accumulate(self, knots: list[Knot]) -> None:
-        knot: Knot
-        detection: Detection
-        reading: Reading
         noise: TrackNoise
         checked = is_redundant(knots, False)
         for knot in knots:
@@ -152,7 +168,6 @@ class TrackNoises:
 
     def are_suspect(self) -> bool:
         """Whether the accumulated readings are mostly followed, or mostly rejected."""
-        noise: TrackNoise
         count, free = 0.0, 0.0
         for noise in self.all:
             if not noise.auxiliary:
@@ -194,48 +209,19 @@ class TrackNoises:
             elif variance and noise in rejected and young:  # A few readings may agree by chance.
                 noise.adopt((freedom * variance + noise.own) / (freedom + 1), freedom)
 
-    def save(self) -> list[tuple[float, ...]]:
-        noise: TrackNoise
-        saved: list[tuple[float, ...]] = []
-        for noise in self.all:
-            saved.append(
-                (
-                    noise.weighed(),
-                    noise.growth,
-                    noise.own,
-                    noise.freedom,
-                    noise.slow,
-                    noise.excess,
-                    noise.suspicion,
-                )
-            )
-        return saved
+    def save(self) -> list[SavedNoise]:
+        return [SavedNoise(noise) for noise in self.all]
 
-    def restore(self, saved: list[tuple[float, ...]]) -> None:
-        noise: TrackNoise
-        for noise, (_, growth, own, freedom, *offsets) in zip(self.all, saved, strict=True):
-            noise.slow, noise.excess, noise.suspicion = offsets
-            noise.growth = growth
-            noise.adopt(own, freedom)
+    def restore(self, saved: list[SavedNoise]) -> None:
+        for before in saved:
+            before.restore()
         self._doubt_the_finest()
 
-    def change_since(self, saved: list[tuple[float, ...]]) -> float:
-        """The largest change of a reading's weight, as a log."""
-        noise: TrackNoise
-        largest = 0.0
-        for noise, before in zip(self.all, saved, strict=True):
-            largest = max(
-                largest, fabs(log(noise.weighed() / before[0])), 2 * fabs(noise.growth - before[1])
-            )
-        return largest
-
     def break_series(self) -> None:
-        noise: TrackNoise
         for noise in self.all:
             noise.sums.break_series()
 
     def retire(self) -> None:
-        noise: TrackNoise
         for noise in self.all:
             noise.retire()
 

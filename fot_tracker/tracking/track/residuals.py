@@ -6,18 +6,13 @@ from __future__ import annotations
 import numpy as np
 
 from fot_tracker.estimates import Residuals
-from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
-from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.measurements import X, Y
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 
 
 def report_residuals(knots: list[Knot], sensors: Sensors) -> None:
     """A position's are in x and y."""
-    knot: Knot
-    detection: Detection
-    reading: Reading
     if sensors.on_residuals is None:
         return
     rows = []

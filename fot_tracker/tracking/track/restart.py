@@ -8,9 +8,10 @@ from math import sqrt
 from fot_tracker.fitting.fitter import Fitter
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.knot import Knot, misfit
-from fot_tracker.fitting.start.cold_start import DECISIVE, Seed
+from fot_tracker.fitting.start.ranking import DECISIVE
+from fot_tracker.fitting.start.seed import Seed
 from fot_tracker.parameters.sections import Start
-from fot_tracker.tracking.track.noises import TrackNoises
+from fot_tracker.tracking.track.noises import TrackNoises, largest_change
 from fot_tracker.tracking.track.window import copies, has_fix
 
 _REJECTED = 0.666
@@ -25,7 +26,6 @@ def seed_knots(
     fitter: Fitter, knots: list[Knot], known: Start | None, noises: TrackNoises, relearn: bool
 ) -> Seed:
     """Put the knots on the best line through them, and guess their noise from it."""
-    knot: Knot
     for _ in range(_PASSES):
         seed = fitter.cold_start.find(knots, known)
         for knot in knots:
@@ -33,7 +33,7 @@ def seed_knots(
             knot.linearise(fitter.observer)
         before = noises.save()
         noises.guess(knots, seed, relearn, fitter.loss)
-        if noises.change_since(before) < 1:
+        if largest_change(before) < 1:
             break
     return seed
 
@@ -43,7 +43,6 @@ def rejected_run(knots: list[Knot], most: int, stride: int) -> tuple[int, int, i
 
     Returns its length, how many of its knots hold a place, and how many of those are rejected.
     """
-    knot: Knot
     run: tuple[int, int, int] = (0, 0, 0)
     rejected, places, share = 0, 0, _REJECTED_IN_TURN if stride > 1 else _REJECTED
     for back in range(1, len(knots)):
@@ -65,7 +64,7 @@ def is_elsewhere(knots: list[Knot], fitter: Fitter) -> bool:
 
     Fixes cannot lead a fit astray, but ranges or bearings alone can.
     """
-    knot: Knot = knots[len(knots) - len(knots) // 2]
+    knot = knots[len(knots) - len(knots) // 2]
     state = fitter.state
     if has_fix(knots):
         return False
@@ -91,8 +90,6 @@ def log_odds_of_restart(
     The knots that first place it are no evidence. Outliers come in runs, so the old fit is not
     charged again for each. The alternative pays for each of the noises that it chose for itself.
     """
-    ours: Knot
-    theirs: Knot
     placing, advantage = 2 * fitter.space.axes, 0.0
     gate = fitter.loss.gate if fitter.loss.robust else 0.0
     for index in range(len(alternative)):

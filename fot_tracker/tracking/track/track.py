@@ -9,14 +9,14 @@ from fot_tracker.fitting.fitter import Fitters
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.storage import Doubles
 from fot_tracker.fitting.model.detection import Detection
-from fot_tracker.fitting.model.knot import Knot, count_until
+from fot_tracker.fitting.model.knot import count_until
 from fot_tracker.fitting.smoother.spline import Spline
 from fot_tracker.fitting.solve.bases import Basis
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.calibration.calibration import Calibration
 from fot_tracker.tracking.forecast.forecaster import Experience, Forecaster
 from fot_tracker.tracking.ingest.staleness import Staleness
-from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
+from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.track.adaptation import Adaptation
 from fot_tracker.tracking.track.estimator import Estimator
 from fot_tracker.tracking.track.window import Window, WindowLimits, copies, take_repeats
@@ -110,8 +110,8 @@ class Track:
             return 0
 
     def shows_velocity(self) -> bool:
-        knot: Knot = self.window.knots[0]
-        detection: Detection = knot.detections[0]
+        knot = self.window.knots[0]
+        detection = knot.detections[0]
         return len(self.window.knots) > 1 or detection.has_velocity()
 
     def refit(self) -> None:
@@ -135,7 +135,6 @@ class Track:
 
     def give_up(self, since: int) -> list[Detection]:
         """End, and return the detections after a stamp for the track that it is merged into."""
-        knot: Knot
         self.end()
         given, knots = [], self.window.knots
         for knot in copies(knots[count_until(knots, since) :], 1):
@@ -144,8 +143,6 @@ class Track:
 
     def _insert(self, detections: list[Detection]) -> int:
         """Returns the index of their knot, or -1 if all are dropped."""
-        detection: Detection
-        knot: Knot
         window, estimator, changed = self.window, self.estimator, -1
         for detection in detections:
             fate = self._screen(detection)
@@ -207,7 +204,7 @@ class Track:
 
     def _report(self, error: Exception) -> None:
         """Count a mistake in the code. It is logged unless it is like the sensor's last."""
-        sensor: SensorModel = self._sensors.models[max(self._first_sensor, 0)]
+        sensor = self._sensors.models[max(self._first_sensor, 0)]
         advice = f"a track failed with {type(error).__name__}, which is a bug: please report it"
         if sensor.advice.get("internal_error") != advice:
             _log.error("a track failed, and the others carry on", exc_info=error)

@@ -18,10 +18,10 @@ from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import assign
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, numbers_of
-from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.loss import Loss, excess_noise
 from fot_tracker.fitting.model.reading import Reading
+from fot_tracker.fitting.model.sampling import Sampling
 from fot_tracker.measurements import RANGE_RATE, Z
 from fot_tracker.tracking.sensor_model.batch import Batch, is_redundant
 from fot_tracker.tracking.sensor_model.offsets import Offsets
@@ -58,15 +58,14 @@ class Trust:
         """Of slow error to noise, which is taken to be alike for all streams of place."""
         self._adviser: Adviser = Adviser(sensors)
 
-    def weigh(self, knots: list[Knot], loss: Loss, step: float, lasting: bool) -> None:
+    def weigh(self, knots: list[Knot], loss: Loss, lasting: bool) -> None:
         """Set the streams' slow errors and excesses. Unless `lasting`, nothing earlier counts and
         nothing is kept, as for a young track that is weighed again whenever it has grown."""
-        noise: TrackNoise
         if not is_redundant(knots, True):
             for noise in streams_of(knots):
                 noise.forgive(_FORGIVEN / 4)
             return
-        heard = streams_of(knots)
+        heard, step = streams_of(knots), Sampling(knots).step
         batch, places = _offsets(knots, heard, loss), []
         for noise in heard:
             repeats = max(step / (noise.period or step), 1.0) if step else 1.0
@@ -107,7 +106,6 @@ class Trust:
     def _weigh_places(
         self, batch: Batch, places: list[TrackNoise], knots: list[Knot], lasting: bool
     ) -> None:
-        noise: TrackNoise
         offsets = _among(batch, places)
         if offsets is None:
             for noise in places:
@@ -141,20 +139,12 @@ class Trust:
 
 
 def streams_of(knots: list[Knot]) -> list[TrackNoise]:
-    knot: Knot
-    reading: Reading
-    found: dict[Any, None] = {}
-    for knot in knots:
-        for reading in knot.readings:
-            found[reading.noise] = None
+    found: dict[Any, None] = {one.noise: None for knot in knots for one in knot.readings}
     return list(found)
 
 
 def add_slow_errors(knots: list[Knot], covariance: Doubles) -> None:
     """Add what the streams' offsets do to the position, as the fit weighs them."""
-    knot: Knot
-    reading: Reading
-    noise: TrackNoise
     heard, total = streams_of(knots), 0.0
     for noise in heard:
         total += noise.uncovered()
@@ -172,7 +162,6 @@ def add_slow_errors(knots: list[Knot], covariance: Doubles) -> None:
 
 
 def _number_columns(heard: list[TrackNoise]) -> int:
-    noise: TrackNoise
     count = 0
     for noise in heard:
         noise.column = count
@@ -194,9 +183,6 @@ def _enter(batch: Batch, reading: Reading) -> None:
 def _offsets(knots: list[Knot], heard: list[TrackNoise], loss: Loss) -> Batch:
     """With a last column of residuals. Outliers are those of each stream's own scatter about the
     fit, so a stream that is off as a whole is still heard."""
-    knot: Knot
-    detection: Detection
-    reading: Reading
     noise: TrackNoise
     batch = Batch(knots, _number_columns(heard) + 1)
     squares: dict[Any, list[float]] = {noise: [] for noise in heard}
@@ -227,7 +213,6 @@ def _offsets(knots: list[Knot], heard: list[TrackNoise], loss: Loss) -> Batch:
 
 def _among(batch: Batch, places: list[TrackNoise]) -> Offsets | None:
     """None if they cannot test each other."""
-    noise: TrackNoise
     columns, owner, size = [], [], batch.columns
     for index in range(len(places)):
         noise = places[index]
@@ -251,8 +236,6 @@ def _among(batch: Batch, places: list[TrackNoise]) -> Offsets | None:
 
 def _even_sizes(places: list[TrackNoise]) -> Floats:
     """Like sensors have like slow errors, whatever small differences their noise has."""
-    noise: TrackNoise
-    other: TrackNoise
     sizes = []
     for noise in places:
         total, logs = 0.0, 0.0

@@ -48,7 +48,7 @@ class Window:
         self._quickest: Cadence = Cadence()
 
     def oldest(self) -> int:
-        knot: Knot = self.knots[0]
+        knot = self.knots[0]
         return knot.stamp
 
     def batch(self) -> int:
@@ -60,7 +60,7 @@ class Window:
 
     def settled(self) -> int:
         """The stamp up to which further knots will hardly change the fit."""
-        knot: Knot = self.knots[len(self.knots) - count_newest(self.knots, self.batch() // 2)]
+        knot = self.knots[len(self.knots) - count_newest(self.knots, self.batch() // 2)]
         return min(knot.stamp - 1, self.newest - int(self._limits.lag * SECOND))
 
     def offer(self, detection: Detection, earliest: int) -> str:
@@ -86,7 +86,7 @@ class Window:
 
     def note_cadence(self, detection: Detection) -> Cadence:
         """Returns that of the detection's sensor on this target."""
-        cadence: Cadence | None = self._cadences.get(detection.sensor)
+        cadence = self._cadences.get(detection.sensor)
         if cadence is None:
             cadence = self._cadences[detection.sensor] = Cadence()
         cadence.add(detection.stamp)
@@ -123,26 +123,11 @@ class Window:
 
 
 def copies(knots: list[Knot], axes: int) -> list[Knot]:
-    knot: Knot
-    made = []
-    for knot in knots:
-        made.append(knot.copy(axes))
-    return made
-
-
-def unaccumulated(knots: list[Knot]) -> list[Knot]:
-    knot: Knot
-    found = []
-    for knot in knots:
-        if not knot.accumulated:
-            found.append(knot)
-    return found
+    return [knot.copy(axes) for knot in knots]
 
 
 def take_repeats(knots: list[Knot], sensor: int) -> list[Detection]:
     """Take out the knots that hold nothing but one sensor's repeat."""
-    knot: Knot
-    detection: Detection
     taken = []
     for knot in knots[1:]:
         detection = knot.detections[0]
@@ -154,18 +139,8 @@ def take_repeats(knots: list[Knot], sensor: int) -> list[Detection]:
 
 def count_places(knots: list[Knot]) -> int:
     """Of the knots that hold more than velocities."""
-    knot: Knot
-    count = 0
-    for knot in knots:
-        count += 0 if knot.is_only_velocity() else 1
-    return count
+    return len([knot for knot in knots if not knot.is_only_velocity()])
 
 
 def has_fix(knots: list[Knot]) -> bool:
-    knot: Knot
-    detection: Detection
-    for knot in knots:
-        for detection in knot.detections:
-            if detection.is_fix():
-                return True
-    return False
+    return any([detection.is_fix() for knot in knots for detection in knot.detections])
