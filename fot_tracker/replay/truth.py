@@ -66,7 +66,7 @@ def _rows(job: Job, frame: LocalFrame) -> Iterator[Measurements]:
     parameters = Parameters(replace(job.parameters.world, origin=frame.origin))
     if Path(job.truth).is_file():
         reading = Job(Path(job.truth), job.out, parameters, encoding=job.encoding)
-        recording = CsvRecording(reading, Uncounted())
+        recording = CsvRecording(reading, Uncounted(), names_a_path=False)
         yield from recording.measurements()
         origin = recording.frame.origin
     else:

@@ -7,18 +7,22 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from fot_tracker.arrays import Floats, Ints, Names
 from fot_tracker.errors import InputError
-from fot_tracker.replay.tables.dates import stamp_of_date
+from fot_tracker.replay.tables.dates import ORDERS, stamp_of_date
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.text import is_garbled
 
 _NOT_MEASURED = {"", "-", "na", "n/a", "#n/a", "null", "none"}
-_PAIR = re.compile(r"[(\[]?\s*(\S+?)\s*[,; ]\s*(\S+?)\s*[)\]]?")
+_PAIR = re.compile(
+    r"[(\[]?\s*((?:[NS] )?\S+?(?: [NS])?)\s*[,; ]\s*((?:[EW] )?\S+?(?: [EW])?)\s*[)\]]?"
+)
+_LETTERED = re.compile(r"([NSEW]?) *[-+]?([\d.,]+) *°? *([NSEW]?)")
 _DAY_NUMBER_OF_1970 = 25569
 """In a spreadsheet."""
 _GROUPED = {
@@ -44,6 +48,14 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     )
 
 
+def signed(cell: str, letters: str) -> str:
+    """Degrees with a sign in place of the letter of their hemisphere, such as N or S."""
+    found = _LETTERED.fullmatch(cell.strip().upper())
+    if found and (letter := found[1] + found[3]) in tuple(letters):
+        return "-" * (letter == letters[1]) + found[2]
+    return cell
+
+
 class Cells:
     """Converts one block's columns, and remembers the rows that it could not read."""
 
@@ -54,8 +66,8 @@ class Cells:
 
     def stamps(self, cells: Sequence[str], scale: float, unit: str) -> Ints:
         """Nanoseconds, exactly, from dates or from numbers in units of `scale` seconds."""
-        step = round(scale * SECOND)
-        zero = _DAY_NUMBER_OF_1970 * step if unit == "days" else 0
+        step = (Fraction(scale) * SECOND).limit_denominator().as_integer_ratio()
+        zero = _DAY_NUMBER_OF_1970 * step[0] if unit == "days" else 0
         return self._each(cells, lambda cell: self._stamp(cell, step, zero, unit), LATEST, np.int64)
 
     def pairs(self, cells: Sequence[str]) -> tuple[Floats, Floats]:
@@ -92,14 +104,14 @@ class Cells:
                 self.unreadable.setdefault(row, cell)
         return np.array(list(map(values.__getitem__, cells)), kind)
 
-    def _stamp(self, cell: str, unit: int, zero: int, order: str) -> int:
+    def _stamp(self, cell: str, step: tuple[int, int], zero: int, order: str) -> int:
         whole, _, fraction = cell.partition(self._mark)
-        if (digits := whole + fraction).isdecimal():
-            stamp = int(digits) * unit // 10 ** len(fraction) - zero
+        if order not in ORDERS and (digits := whole + fraction).isdecimal():
+            stamp = int(digits) * step[0] // (step[1] * 10 ** len(fraction)) - zero
         elif (date := stamp_of_date(cell, order)) is not None:
             stamp = date
         else:
-            exact = Decimal(self._plain(cell)) * unit - zero
+            exact = Decimal(self._plain(cell)) * step[0] / step[1] - zero
             stamp = int(exact) if abs(exact) < LATEST else LATEST
         return stamp if abs(stamp) < LATEST else LATEST
 
@@ -128,7 +140,7 @@ def _pair(cell: str) -> tuple[float, float]:
         return math.nan, math.nan
     if not (found := _PAIR.fullmatch(_tidy(cell))):
         raise ValueError(cell)
-    return float(found[1]), float(found[2])
+    return float(signed(found[1], "NS")), float(signed(found[2], "EW"))
 
 
 def _name(cell: str) -> str:
@@ -138,4 +150,4 @@ def _name(cell: str) -> str:
             f"the name {str(raw)[1:]} is not in the expected encoding; "
             "save the file as UTF-8, or name its code page, as in --encoding cp1252"
         )
-    return unicodedata.normalize("NFC", cell.replace("\0", "").strip())
+    return unicodedata.normalize("NFC", cell.strip())

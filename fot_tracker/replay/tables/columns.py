@@ -5,24 +5,49 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from fot_tracker.errors import InputError
+from fot_tracker.parameters.sensor import METRES, METRES_A_SECOND
+from fot_tracker.replay.tables.dates import ORDERS
 from fot_tracker.sensors.geodesy import KNOT
 
-_TIME = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "utc": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_TIME |= {"days": 86400.0, "dmy": 1.0, "mdy": 1.0, "ymd": 1.0}
-_LENGTH = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "nmi": 1852.0}
-_SPEED = {"m/s": 1.0, "mps": 1.0, "km/h": 1 / 3.6, "kn": KNOT, "kts": KNOT, "knots": KNOT}
-_ANGLE = {"rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
+_TIME = {"s": 1.0, "utc": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "days": 86400.0}
+_TIME |= dict.fromkeys(ORDERS, 1.0)
+_ANGLE = {"rad": 1.0, "deg": math.pi / 180}
 _HEADING = _ANGLE | {"compass": -math.pi / 180}
-_DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": 180 / math.pi, "e7": 1e-7, "e6": 1e-6}
+_DEGREES = {"deg": 1.0, "rad": 180 / math.pi, "e7": 1e-7, "e6": 1e-6}
+_SPELLINGS = {
+    "m": "milli|met(er|re)s?",
+    "u": "micro",
+    "n": "nano",
+    "c": "centi",
+    "k": "kilo",
+    "s": "sec(ond)?s?",
+    "days": "^day$",
+    "h": "hours?|hr",
+    "/": "[ _]per[ _]",
+    "ft": "f(oo|ee)t",
+    "nmi": "nautical[ _]miles?",
+    "kn": "^k(no)?ts?$",
+    "m/s": "^mps$",
+    "km/h": "^k(ph|mh|mph)$",
+    "deg": "(decimal[ _])?degrees?([ _](north|east))?",
+    "rad": "radians?",
+}
+"""Each symbol replaces its spellings, in this order."""
+_RATE = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?(?:hz|fps)")
+_FRAMES = "frame framenumber frameno"
 
 _KNOWN: dict[str, tuple[dict[str, float], str]] = {
-    "time": (_TIME, "timestamp stamp t datetime basedatetime epoch unixtime | utc gpstime date"),
-    "date": ({}, ""),
+    "time": (
+        _TIME,
+        "timestamp stamp t datetime basedatetime epoch unixtime | utc gpstime | utctime | date "
+        f"| {_FRAMES}",
+    ),
+    "date": ({}, "utcdate"),
     "sensor": ({}, "sensorid sensorname anchor anchorid"),
     "target": (
         {},
@@ -30,30 +55,33 @@ _KNOWN: dict[str, tuple[dict[str, float], str]] = {
         "vehicleid vehicle vesselid shipid objectid agentid robotid personid pedestrianid "
         "| deviceid taglocalidentifier callsign",
     ),
-    "x": (_LENGTH, "posx positionx east easting | tx"),
-    "y": (_LENGTH, "posy positiony north northing | ty"),
-    "z": (_LENGTH, "posz positionz | tz"),
-    "range": (_LENGTH, "distance"),
+    "x": (METRES, "posx positionx east easting | tx"),
+    "y": (METRES, "posy positiony north northing | ty"),
+    "z": (METRES, "posz positionz | tz"),
+    "range": (METRES, "distance"),
     "bearing": (_HEADING, "azimuth az"),
     "elevation": (_ANGLE, "el"),
-    "range_rate": (_SPEED, "radialvelocity"),
-    "latitude": (_DEGREES, "lat | locationlat gpslat gpslatitude positionlat"),
-    "longitude": (_DEGREES, "lon long lng | locationlong gpslon gpslongitude positionlong"),
+    "range_rate": (METRES_A_SECOND, "radialvelocity"),
+    "latitude": (_DEGREES, "lat | locationlat gpslat gpslatitude positionlat latitudens"),
+    "longitude": (
+        _DEGREES,
+        "lon long lng | locationlong gpslon gpslongitude positionlong longitudeew",
+    ),
     "lat_lon": (
         {"lat_first": 1.0, "lon_first": 1.0},
         "latlng latlong | position location coordinates",
     ),
     "north_south": ({}, "ns latdir latns lathemisphere latitudehemisphere"),
     "east_west": ({}, "ew londir lonew lonhemisphere longitudehemisphere"),
-    "altitude": (_LENGTH, "alt"),
-    "sensor_x": (_LENGTH, "anchorx"),
-    "sensor_y": (_LENGTH, "anchory"),
-    "sensor_z": (_LENGTH, "anchorz"),
+    "altitude": (METRES, "alt"),
+    "sensor_x": (METRES, "anchorx"),
+    "sensor_y": (METRES, "anchory"),
+    "sensor_z": (METRES, "anchorz"),
     "sensor_yaw": (_HEADING, ""),
-    "vx": (_SPEED, "velx velocityx"),
-    "vy": (_SPEED, "vely velocityy"),
-    "vz": (_SPEED, "velz velocityz"),
-    "sog": ({"kn": KNOT} | _SPEED, "speedoverground"),
+    "vx": (METRES_A_SECOND, "velx velocityx"),
+    "vy": (METRES_A_SECOND, "vely velocityy"),
+    "vz": (METRES_A_SECOND, "velz velocityz"),
+    "sog": ({"kn": KNOT} | METRES_A_SECOND, "speedoverground"),
     "cog": ({"deg": math.pi / 180} | _ANGLE, "courseoverground"),
 }
 """Each column's units, the usual one first, and its other names, the surer ones before a bar."""
@@ -95,7 +123,9 @@ def recognise(cells: Sequence[str], headers: Mapping[str, str]) -> dict[str, lis
     for name, (units, others) in _KNOWN.items():
         if name in headers:
             wanted = _plain(headers[name])
-            fits = [(i, _unit(c, units)) for i, c in enumerate(cells) if _plain(c) == wanted != ""]
+            fits = [
+                (i, _unit(c, units)[1]) for i, c in enumerate(cells) if _plain(c) == wanted != ""
+            ]
         else:
             ranks = ([_plain(name)], *(rank.split() for rank in others.split("|")))
             fits = next(filter(None, (_named(free, names, units) for names in ranks)), [])
@@ -123,13 +153,10 @@ def layout(
         )
     if "lat_lon" not in headers and found.keys() & {*_MEASURED} - {"lat_lon"}:
         found.pop("lat_lon", None)
-    columns = {}
-    for name, fits in found.items():
-        try:
-            columns[name] = _column(name, fits, cells, units)
-        except InputError:
-            if name in headers or name in units or name not in (*_SPARE, "date"):
-                raise
+    columns = _columns(found, cells, units, spare={*_SPARE, "date"} - {*headers, *units})
+    time = cells[columns["time"].index].strip()
+    if _plain(time) in _FRAMES.split() and "time" not in {*headers, *units}:
+        raise InputError(f"{time!r} counts frames; say their rate, as in --unit time=29.97hz")
     return {name: one for name, one in columns.items() if _SPARE.get(name, name) in columns}
 
 
@@ -138,22 +165,38 @@ def units_of_row(cells: Sequence[str], columns: Mapping[str, Column]) -> dict[st
     own = {name: cells[c.index] for name, c in columns.items() if c.index < len(cells)}
     if re.search(r"\d", own.get("time", "")):
         return {}
-    said = {name: _folded(cell).strip("([ ])") for name, cell in own.items()}
-    return {name: unit for name, unit in said.items() if unit in _KNOWN[name][0]}
+    said = {name: _symbol(_folded(cell).strip("([ ])")) for name, cell in own.items()}
+    if not any(unit in _KNOWN[name][0] for name, unit in said.items()):
+        return {}
+    return {n: unit for n, unit in said.items() if _KNOWN[n][0] and re.fullmatch(r"[\w/ ]+", unit)}
 
 
-def _column(
-    name: str, fits: list[tuple[int, str]], cells: Sequence[str], units: Mapping[str, str]
-) -> Column:
-    (index, unit), *rivals = fits
-    if rivals:
-        both = f"{cells[index]!r} and {cells[rivals[0][0]]!r}"
-        raise InputError(f"{both} could both be {name}; choose with --column {name}=HEADER")
-    unit, known = units.get(name, unit), _KNOWN[name][0]
-    if unit and unit not in known:
-        choices = ", ".join(known) or "none"
-        raise InputError(f"{name} has the unit {unit!r}; --unit {name}=UNIT takes {choices}")
-    return Column(index, unit, known.get(unit or usual_unit(name), 1.0))
+def _columns(
+    found: Mapping[str, list[tuple[int, str]]],
+    cells: Sequence[str],
+    units: Mapping[str, str],
+    spare: Collection[str],
+) -> dict[str, Column]:
+    """A `spare` column that is unclear is left out. Unknown units are refused all at once."""
+    columns, unknown = {}, {}
+    for name, ((index, unit), *rivals) in found.items():
+        unit = _symbol(_folded(units[name])) if name in units else unit
+        scale = _KNOWN[name][0].get(unit) if unit else _KNOWN[name][0].get(usual_unit(name), 1.0)
+        if name == "time" and (rate := _RATE.fullmatch(unit)) and float(rate[1]):
+            scale = 1 / float(rate[1])
+        if scale and not rivals:
+            columns[name] = Column(index, unit, scale)
+        elif rivals and name not in spare:
+            both = f"{cells[index]!r} and {cells[rivals[0][0]]!r}"
+            raise InputError(f"{both} could both be {name}; choose with --column {name}=HEADER")
+        elif name not in spare:
+            choices = ", ".join([*_KNOWN[name][0], *["a rate such as 30hz"] * (name == "time")])
+            unknown[f"{name} has the unit {unit!r}"] = (
+                f"--unit {name}=UNIT takes {choices or 'none'}"
+            )
+    if unknown:
+        raise InputError("; ".join([", ".join(unknown), *unknown.values()]))
+    return columns
 
 
 def _named(
@@ -161,19 +204,29 @@ def _named(
 ) -> list[tuple[int, str]]:
     fits, starts = [], tuple(names)
     for index, cell in cells:
-        if _plain(cell) in names:
-            fits.append((index, ""))
-        elif _plain(cell).startswith(starts) and (unit := _unit(cell, units)):
-            fits += [(index, unit)] * (_plain(cell).removesuffix(_plain(unit)) in names)
+        if _plain(cell).startswith(starts):
+            stem, unit = (cell, "") if _plain(cell) in names else _unit(cell, units)
+            fits += [(index, unit)] * (_plain(stem) in names)
     return fits
 
 
-def _unit(cell: str, units: Mapping[str, float]) -> str:
-    """What stands in brackets at the end, or a known unit after an underscore or a space."""
+def _unit(cell: str, units: Mapping[str, float]) -> tuple[str, str]:
+    """Splits off what stands in brackets at the end, or a known unit after _ or a space."""
     text = re.sub(r"(?<=[a-z])(e[67])$", r"_\1", _folded(cell))
     if units and (bracketed := re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]$", text)):
-        return bracketed[1]
-    return next((unit for unit in units if text.endswith((f"_{unit}", f" {unit}"))), "")
+        return text[: bracketed.start()], _symbol(bracketed[1])
+    for gap in list(re.finditer("[_ ]", text))[-3:]:
+        if (unit := _symbol(text[gap.end() :])) in units:
+            return text[: gap.start()], unit
+    return text, ""
+
+
+def _symbol(unit: str) -> str:
+    """Such as km/h for "kilometres per hour". What is no known unit stays as it is."""
+    short = unit
+    for symbol, spellings in _SPELLINGS.items():
+        short = re.sub(spellings, symbol, short)
+    return short if any(short in units for units, _ in _KNOWN.values()) else unit
 
 
 def _folded(cell: str) -> str:

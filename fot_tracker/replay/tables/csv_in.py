@@ -17,6 +17,7 @@ from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import groups
 from fot_tracker.replay.tables.description import in_a_line
 from fot_tracker.replay.tables.meanings import RELATIVE
+from fot_tracker.replay.tables.one_path import LONE_TARGET, OnePath
 from fot_tracker.replay.tables.ordering import in_time_order
 from fot_tracker.replay.tables.plausibility import Spellings, check_units, clock_offset
 from fot_tracker.replay.tables.table import Block, Table
@@ -41,13 +42,17 @@ class CsvRecording:
     """A sensor is where its row says, else at its declared position.
 
     In a file with no sensor_x column, any other sensor of ranges or angles is at the origin.
+    With `names_a_path`, unnamed fixes that form one path are one target.
     """
 
-    def __init__(self, job: Job, ledger: Ledger) -> None:
+    def __init__(self, job: Job, ledger: Ledger, names_a_path: bool = True) -> None:
         self.frame = LocalFrame(job.parameters.world.origin)
         self.damaged: list[str] = []
         self._job, self._ledger = job, ledger
         self._table = Table(job, self._unreadable)
+        self._naming = {name for name, sensor in job.parameters.sensors.items() if sensor.target}
+        self._naming |= {""} if _UNNAMED_SENSOR in self._naming else set()
+        self._path = OnePath(names_a_path and not self._naming and "target" not in job.columns)
         self._geodetic = self._cartesian = False
         self._targets, self._sensors = Spellings("targets"), Spellings("sensors")
         self._read = self._passed = 0
@@ -60,13 +65,14 @@ class CsvRecording:
         return self._table.progress * self._passed / max(self._read, 1)
 
     def reading(self) -> str:
-        return in_a_line(self._table)
+        lone = (
+            f" The fixes form one path, so they are one target, {LONE_TARGET}; "
+            "--column target= has them associated instead."
+        )
+        return in_a_line(self._table) + lone * self._path.found
 
     def measurements(self) -> Iterator[Measurements]:
-        sensors = self._job.parameters.sensors
-        naming = {name for name, sensor in sensors.items() if sensor.target}
-        naming |= {""} if _UNNAMED_SENSOR in naming else set()
-        for block in in_time_order(self._blocks(), naming):
+        for block in in_time_order(self._blocks(), self._naming, self._path):
             rows = _as_measured(block)
             self._targets.check(rows.target)
             self._sensors.check(rows.sensor)

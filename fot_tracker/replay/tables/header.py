@@ -48,11 +48,15 @@ def find_header(file: io.TextIOWrapper, given: Mapping[str, str]) -> Header:
     head = re.findall(_ROW, "".join(lines))
     best, header = (-1, False, 0), Header([""], ",", [], head)
     for number, line in enumerate(head):
+        known = 0
         for separator in _SEPARATORS if re.search(r"[^\W\d]", line) else ():
+            if separator == " " and known:
+                break  # Then spaces only pad the cells, or part the words of a name.
             cells = cells_of(_COMMENT.sub("", line), separator)
             if 1 < len(cells) <= _MOST_COLUMNS or separator == ",":
-                known = len(columns.recognise(cells[:_MOST_COLUMNS], given))
-                if (rank := (known, separator != " ", len(cells))) > best:
+                found = len(columns.recognise(cells[:_MOST_COLUMNS], given))
+                known += found
+                if (rank := (found, separator != " ", len(cells))) > best:
                     best = rank
                     header = Header(cells, separator, head[: number + 1], head[number + 1 :])
         if best[0] >= 2 and re.match(r"\W*\d", line):

@@ -11,7 +11,6 @@ import numpy as np
 from fot_tracker.errors import InputError
 from fot_tracker.replay.tables.cells import Cells
 from fot_tracker.replay.tables.columns import Column
-from fot_tracker.replay.tables.dates import TIME_OF_DAY
 
 RELATIVE = ("range", "bearing", "elevation", "range_rate")
 _ANGLES = ("bearing", "elevation", "sensor_yaw")
@@ -32,10 +31,6 @@ def beside_a_position(sample: Sample, mark: str, named: Collection[str]) -> list
         return []
     doubtful = [name for name in RELATIVE if name in sample and name not in named]
     return [name for name in doubtful if np.isnan(reader.numbers(sample[name])[~whole]).all()]
-
-
-def needs_its_date(sample: Sample) -> bool:
-    return any(TIME_OF_DAY.fullmatch(cell) for cell in sample["time"][:20])
 
 
 def check_pair(header: str, cells: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """Puts a table's rows in the order of time, where they plainly stand in another.
 
-Both questions are about the whole file, so its blocks wait on disk until a row settles them.
+Such questions are about the whole file, so its blocks wait on disk until a row settles them.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from tempfile import TemporaryFile
 
 import numpy as np
 
+from fot_tracker.replay.tables.one_path import LONE_TARGET, OnePath
 from fot_tracker.replay.tables.table import Block
 from fot_tracker.stamps import LATEST, SECOND
 
@@ -44,8 +45,10 @@ class _Runs:
         self._last = names[-1], times[-1]
 
 
-def in_time_order(blocks: Iterable[Block], naming: Collection[str]) -> Iterator[Block]:
-    """`naming` holds the sensors whose target the parameters name."""
+def in_time_order(
+    blocks: Iterable[Block], naming: Collection[str], path: OnePath
+) -> Iterator[Block]:
+    """`naming` holds the sensors whose target the parameters name. One `path` gets a name too."""
     rest, sortings, whole = iter(blocks), [_Runs("target"), _Runs("sensor")], True
     with TemporaryFile() as held:
         count = 0
@@ -55,10 +58,16 @@ def in_time_order(blocks: Iterable[Block], naming: Collection[str]) -> Iterator[
             whole = whole and not (block["time"][block["time"] != LATEST] % SECOND).any()
             for runs in sortings:
                 runs.see(block)
-            if not (whole or any(runs.together for runs in sortings)):
+            path.see(block)
+            if not (whole or path.possible or any(runs.together for runs in sortings)):
                 break
         held.seek(0)
         ordered: Iterator[Block] = chain(map(pickle.load, repeat(held, count)), rest)
+        path.finish()
+        if path.found:
+            ordered = (
+                b | {"target": np.full(len(b["time"]), LONE_TARGET, object)} for b in ordered
+            )
         for runs in [runs for runs in sortings if runs.together and runs.starts_over][:1]:
             ordered = _merged(ordered, runs.column)
         yield from _spread(ordered, naming) if whole else ordered

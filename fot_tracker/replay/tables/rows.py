@@ -24,10 +24,16 @@ class Rows(NamedTuple):
 
 
 def read_rows(file: io.TextIOWrapper, header: Header, comments: bool) -> Iterator[Rows]:
-    """With `comments`, a line that begins with # is none."""
+    """With `comments`, a line that begins with # outside quotes is none."""
     text, line = "".join(header.below), "".join(header.above).count("\n") + 1
+    separator = re.escape(header.separator)
+    quoted = rf'((?<![^\n{separator}]) *"[^"]*(?:""[^"]*)*")'
+    padding = rf" *(?=[\n{separator}])" * (header.separator != " ")
+    idle = re.compile(quoted + padding + r"|^[ \t]*#.*" * comments, re.MULTILINE)
     while text := _whole_rows(text, file):
-        plain = re.sub(r"(?m)^[ \t]*#.*", "", text) if comments and "#" in text else text
+        plain = text.replace("\0", "")
+        if '" ' in plain or (comments and "#" in plain):
+            plain = idle.sub(r"\1", plain)
         rows = _split(plain, header.separator, len(header.cells), line)
         if rows.lines:
             yield rows
@@ -52,7 +58,8 @@ def _line(file: io.TextIOWrapper) -> str:
 
 
 def _split(text: str, separator: str, width: int, first: int) -> Rows:
-    if '"' not in text and separator != " " and f"\n{separator * (width - 1)}\n" not in text:
+    blank_row = re.search(rf"\n[ {re.escape(separator)}]*\n", f"\n{text}")
+    if '"' not in text and separator != " " and not blank_row:
         cells = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
         count = text.count("\n")
         if len(cells) == count * (width + 1) and set(cells[width :: width + 1]) == {"\n"}:
@@ -62,7 +69,7 @@ def _split(text: str, separator: str, width: int, first: int) -> Rows:
 
 
 def _split_carefully(text: str, separator: str, width: int, first: int) -> Rows:
-    source = io.StringIO(text.replace("\0", ""))
+    source = io.StringIO(text)
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
     rows, lines, line = [], [], first
     try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from fot_tracker.errors import InputError
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.tables import columns, dates, meanings
-from fot_tracker.replay.tables.cells import Cells, decimal_mark
+from fot_tracker.replay.tables.cells import Cells, decimal_mark, signed
 from fot_tracker.replay.tables.columns import Column
 from fot_tracker.replay.tables.header import Header, cells_of, find_header
 from fot_tracker.replay.tables.packing import Opened, open_packed
@@ -25,8 +26,8 @@ Block = dict[str, Any]
 
 _SAMPLE_ROWS = 200
 _NAMES = ("sensor", "target")
-_HEMISPHERES = {"north_south": ("latitude", "S"), "east_west": ("longitude", "W")}
-_TEXTS = (*_NAMES, "date", "lat_lon", *_HEMISPHERES)
+_HEMISPHERES = {"latitude": ("north_south", "NS"), "longitude": ("east_west", "EW")}
+_TEXTS = (*_NAMES, "date", "lat_lon")
 _BODY = "body"
 """The target of a file of poses."""
 _log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ class Table:
         """Why, by index, for columns whose header is known."""
         self.progress = 0.0
         self._job, self._on_unreadable = job, on_unreadable
-        self._mark, self._warned = "", False
+        self._mark, self._warned, self._clock_digits = "", False, False
 
     def blocks(self) -> Iterator[Block]:
         """The attributes are settled once the first is there."""
@@ -72,8 +73,6 @@ class Table:
         job, sample = self._job, self._own(rows)
         numbers = [c for name in sample if name not in _TEXTS for c in sample[name][:_SAMPLE_ROWS]]
         self._mark = mark = decimal_mark(numbers, self.header.separator)
-        if not meanings.needs_its_date(sample):
-            self.columns.pop("date", None)
         if "lat_lon" in sample and "lat_lon" not in {*job.columns, *job.units}:
             meanings.check_pair(self.header.cells[self.columns["lat_lon"].index], sample["lat_lon"])
         if "sensor_x" not in sample and not any(
@@ -83,13 +82,35 @@ class Table:
                 self._leave_out(name)
         self.columns |= meanings.scaled_degrees(self.columns, sample, mark)
         meanings.check_angles(self.columns, sample, mark)
-        if not self.columns["time"].unit and all(map(dates.is_compact, sample["time"])):
-            self.columns["time"] = replace(self.columns["time"], unit="ymd")
-        dated = self.columns.get("date", self.columns["time"]).index
-        ambiguous = any(map(dates.is_ambiguous, rows.cells[dated][:_SAMPLE_ROWS]))
-        if ambiguous and self.columns["time"].unit not in dates.ORDERS:
-            order = dates.order_of(self._whole_column(dated))
-            self.columns["time"] = replace(self.columns["time"], unit=order)
+        self._settle_time(sample)
+
+    def _settle_time(self, sample: meanings.Sample) -> None:
+        """Whether it needs its date, and in which order that is written."""
+        time, times = self.columns["time"], [cell.strip() for cell in sample["time"]]
+        if "date" in self.columns and self.columns["date"].index == time.index:
+            del self.columns["date"]
+        if "date" in self.columns and not any(map(dates.is_time_of_day, times[:_SAMPLE_ROWS])):
+            self._clock_digits = (
+                time.unit in ("", "utc", *dates.ORDERS)
+                and dates.are_clock_digits(times)
+                and dates.are_clock_digits(self._whole_column(time.index))
+            )
+            if not self._clock_digits:
+                del self.columns["date"]
+        if time.unit in dates.ORDERS:
+            return
+        dated = "date" if "date" in self.columns else "time"
+        days = [cell.strip() for cell in sample[dated][:_SAMPLE_ROWS] if cell.strip()]
+        if any(map(dates.is_ambiguous, days)):
+            order = dates.order_of(self._whole_column(self.columns[dated].index))
+            self.columns["time"] = replace(time, unit=order)
+        elif dated == "date" and days and re.fullmatch(r"\d{6}", days[0]):
+            raise InputError(
+                f"the date {days[0]!r} may begin with the year, the day or the month; "
+                "say --unit time=ymd, =dmy or =mdy"
+            )
+        elif not time.unit and days and all(map(dates.is_compact, days)):
+            self.columns["time"] = replace(time, unit="ymd")
 
     def _leave_out(self, name: str) -> None:
         index = self.columns.pop(name).index
@@ -107,14 +128,21 @@ class Table:
                 yield from rows.cells[index]
 
     def _own(self, rows: Rows) -> dict[str, Sequence[str]]:
-        return {name: rows.cells[column.index] for name, column in self.columns.items()}
+        """Our columns' cells, with a sign in place of a hemisphere's letter."""
+        own = {name: rows.cells[column.index] for name, column in self.columns.items()}
+        for name, (beside, letters) in _HEMISPHERES.items():
+            if beside in own:
+                pairs = zip(own[name], own.pop(beside), strict=True)
+                own[name] = [_on_side(cell, side, letters) for cell, side in pairs]
+            elif name in own and re.search(f"(?i)[{letters}]", "".join(own[name])):
+                own[name] = [signed(cell, letters) for cell in own[name]]
+        return own
 
     def _convert(self, rows: Rows, first: bool) -> Block:
         own, reader, block = self._own(rows), Cells(self._mark), {}
         if "date" in own:
-            own["time"] = list(map("{} {}".format, own.pop("date"), own["time"]))
-        if self.columns["time"].unit == "ymd":
-            own["time"] = [f"{cell.strip()[:8]}T{cell.strip()[8:]}" for cell in own["time"]]
+            times = map(dates.with_colons if self._clock_digits else str.strip, own["time"])
+            own["time"] = list(map("{} {}".format, map(str.strip, own.pop("date")), times))
         reader.unreadable |= {row: cell for row, cell in enumerate(rows.cells[-1]) if cell}
         for name, cells in own.items():
             column = self.columns[name]
@@ -125,13 +153,9 @@ class Table:
             elif name == "lat_lon":
                 order = -1 if column.unit == "lon_first" else 1
                 block["latitude"], block["longitude"] = reader.pairs(cells)[::order]
-            elif name not in _HEMISPHERES:
+            else:
                 north = math.pi / 2 if column.unit == "compass" else 0.0
                 block[name] = reader.numbers(cells) * column.scale + north
-        for name in _HEMISPHERES.keys() & own:
-            angle, letter = _HEMISPHERES[name]
-            beyond = np.array([cell.strip()[:1].upper() == letter for cell in own[name]], bool)
-            block[angle] = np.where(beyond, -np.abs(block[angle]), block[angle])
         if self.header.holds_poses:
             block["target"] = np.full(len(rows.lines), _BODY, object)
         if reader.unreadable:
@@ -151,6 +175,12 @@ class Table:
         for row in rows:
             self._on_unreadable(block["sensor"][row] if "sensor" in block else "")
         return {name: np.delete(column, rows) for name, column in block.items()}
+
+
+def _on_side(cell: str, side: str, letters: str) -> str:
+    return (
+        re.sub(r"^\s*\+?(?=[\d.,])", "-", cell) if side.strip()[:1].upper() == letters[1] else cell
+    )
 
 
 def _explain(cell: str, own: dict[str, Sequence[str]], row: int) -> str:
