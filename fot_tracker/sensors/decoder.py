@@ -37,7 +37,6 @@ from fot_tracker.sensors.formats import (
 )
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.sensors.lenses import Lens
-from fot_tracker.sensors.nmea import Sentences, measurements_of
 from fot_tracker.sensors.placement import angles_of
 from fot_tracker.sensors.poses import rotation_of
 
@@ -80,7 +79,6 @@ class Decoder:
         """Whether its detections need no pose."""
         self.max_size = sensor.max_size or _SCAN_SIZE * (type_name == SCAN)
         self.lens: Lens | None = None
-        self._sentences = Sentences()
         self._length = length = METRES[sensor.length_unit]
         self._speed = METRES_A_SECOND[sensor.speed_unit]
         self._angle = angle = math.radians(1) if sensor.angle_unit == "deg" else 1.0
@@ -94,17 +92,13 @@ class Decoder:
         frame = frame or (self.lens and self.lens.frame)
         return None if time is None else fields.stamp_of(time), fields.frame_of(frame or "")
 
+    def sentence(self, message: Any) -> Any:
+        """Of NMEA, which takes the place of `detections` where it is among the paths."""
+        return self._read("sentence", message)
+
     def detections(self, message: Any, stamp: int) -> Measurements:
         """In metres and radians; geodetic ones are in the world frame already."""
         self.format.check(message)
-        if "sentence" in self.paths:
-            report = self._sentences.read(self._read("sentence", message))
-            if not report:
-                return Measurements.join([])
-            target = self._sensor.target or report.mmsi or self._name
-            return measurements_of(
-                [report], [report.stamp or stamp], [self._name], [target], self._frame
-            )
         columns = self._columns(message)
         count = max(map(len, columns.values()), default=0) * all(map(len, columns.values()))
         self._limit(count)

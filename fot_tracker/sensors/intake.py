@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from fot_tracker.errors import InputError
 from fot_tracker.measurements import VX, Measurements
 from fot_tracker.parameters import Parameters
@@ -18,6 +20,9 @@ from fot_tracker.sensors.fields import UNREADABLE
 from fot_tracker.sensors.formats import FIX, SCAN, TF, NoDetection, full_type
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.sensors.lenses import Lens
+from fot_tracker.sensors.nmea.lines import split
+from fot_tracker.sensors.nmea.reports import measurements_of
+from fot_tracker.sensors.nmea.stream import OwnNames, Sentences
 from fot_tracker.sensors.platforms import Platform, add_transforms
 from fot_tracker.sensors.poses import NoPose, Tree
 from fot_tracker.stamps import LATEST, SECOND
@@ -42,6 +47,7 @@ class _Source:
     sensor: Sensor
     platform: Platform
     decoder: Decoder | None = None
+    sentences: Sentences | None = None
     lens: Lens | None = None
     """A CameraInfo may come before the type of the camera's own topic is known."""
     segment: Callable[[Measurements], Measurements] | None = None
@@ -60,6 +66,7 @@ class Intake:
         self.causes: dict[tuple[str, str], str] = {}
         """The latest explanation of a drop or a note, by sensor and reason."""
         self._ledger, self._tree = ledger, Tree()
+        self._own_by_mmsi: dict[str, str] = {}
         self._sources = [
             _Source(name, sensor, Platform(sensor, parameters.world, self._tree, self.frame))
             for name, sensor in parameters.sensors.items()
@@ -140,7 +147,9 @@ class Intake:
         """The clock jumped back: forget all that moves, and keep static tf."""
         self._tree.clear_moving()
         self.clocks.clear()
+        self._own_by_mmsi.clear()
         for source in self._sources:
+            source.sentences = None
             source.platform.clear()
             while source.waiting:
                 self._drop(source, "no_pose", len(source.waiting.pop()[1]))
@@ -190,15 +199,29 @@ class Intake:
             if source.sensor.zero_stamps == "drop":
                 raise NoDetection("zero_stamp", cause=cause)
             self._note(source, "zero_stamp", f"{cause}, so arrival time is used")
-        local = source.decoder.detections(message, stamp or arrival)
-        stamp = int(local.stamp[0]) if len(local) else stamp or arrival  # A sentence has its own.
+        stamp = stamp or arrival
+        if "sentence" in source.decoder.paths:
+            local, stamp = self._read_sentence(source, source.decoder.sentence(message), stamp)
+        else:
+            local = source.decoder.detections(message, stamp)
+        shift = round(self.parameters.sensors[source.name].time_offset * SECOND)
         if stamp != LATEST:
-            shift = round(self.parameters.sensors[source.name].time_offset * SECOND)
-            local.stamp[:] = stamp = min(stamp + shift, LATEST)
+            stamp = min(stamp + shift, LATEST)
+            if shift:
+                np.minimum(local.stamp + shift, LATEST, out=local.stamp)
         if stamp != LATEST:
             self._check_clock(source, self.clocks.offset(source.name, stamp, arrival), len(local))
         if len(local):
             source.waiting.append((arrival, local, frame))
+
+    def _read_sentence(self, source: _Source, text: str, stamp: int) -> tuple[Measurements, int]:
+        """Also the stamp by which to judge the sensor's clock, as a report may be relayed late."""
+        source.sentences = sentences = source.sentences or Sentences(self._own_by_mmsi)
+        target, own = source.sensor.target, self.parameters.conflicts.own
+        names = OwnNames(target or source.name, target or own or source.name)
+        if not (report := sentences.read(split(text), stamp, names)):
+            return Measurements.join([]), stamp
+        return measurements_of([report], [source.name], self.frame), sentences.heard
 
     def _check_clock(self, source: _Source, ahead: int, count: int) -> None:
         """Stamps that run ahead would make all other data too old, so they are dropped."""

@@ -9,6 +9,7 @@ import pytest
 from rclpy.serialization import serialize_message
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_typestore
+from sentences import ais, checked, rmc, tagged
 
 from fot_tracker.cli import main
 from fot_tracker.display.messages import ODOMETRY
@@ -144,3 +145,21 @@ def test_the_demo_scores_three_streams_and_writes_a_report(tmp_path):
     assert done.returncode == 0, done.stderr
     assert all(stream in done.stdout for stream in ("filtered", "smoothed", "forecast"))
     assert "sonar" in (tmp_path / "report.html").read_text()
+
+
+def test_the_node_equals_replay_of_a_log_of_the_same_sentences(rig):
+    pytest.importorskip("pyais", reason="the extra `nmea` is not installed")
+    noon, lines = 1742385600, []
+    for t in range(30):
+        lines += [tagged(f"c:{noon + t}", rmc(t, 20 + t / 600)), checked("$PGRMC,A,,100")]
+        lines += [ais(257000009, 63.34, -10.5, 6, 0, f"c:{noon + t}", "VDO")]
+    lines += [ais(257000001, 63.4, -10.5, 0, 0, f"c:{noon + 45}", second=31)]
+    (source := rig.folder / "log.nmea").write_text("\n".join(lines))
+    sensor = {"topic": "nmea", "type": "std_msgs/msg/String", "fields": {"sentence": "data"}}
+    rig.advertise("nmea", sensor["type"])
+    rig.start_simulated({"sensors": {"own": sensor}})
+    for line in lines:
+        (message := new(sensor["type"])).data = line
+        rig.publishers["nmea"].publish(message)
+    rig.tick((noon + 45) * SECOND)
+    assert_same(rig, rig.filtered, source, "filtered")

@@ -57,3 +57,18 @@ def test_broken_sentences_are_counted(replay):
 )
 def test_the_time_of_a_logger_or_of_a_gnss_with_no_date(replay, line, start):
     assert replay(log(map(line, range(20)))).numbers("time")[-1] == start + 19
+
+
+def test_a_date_that_may_be_read_in_two_ways_names_the_option(replay):
+    lines = log(f"03/04/2025 12:00:{t:02} {report(t)}" for t in range(20))
+    replay(lines).refused("no time", "--unit time=dmy")
+
+
+def test_a_ship_is_not_warned_of_its_own_transponder(replay):
+    def own(t, kind):
+        return ais(257000009, 63 + (20 + t / 600) / 60, -10.5, 6, 0, kind=kind, second=t)
+
+    lines = (s for t in range(50) for s in (rmc(t, 20 + t / 600), own(t, "VDO"), own(t, "VDM")))
+    outcome = replay(log(lines), settings={"conflicts.own": "ferry", "conflicts.distance": 200})
+    assert {row["target"] for row in outcome.rows()} == {"ferry"}
+    assert not outcome.rows("conflicts")

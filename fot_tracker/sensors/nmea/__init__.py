@@ -1,0 +1,1 @@
+"""Reads GNSS fixes and AIS position reports from NMEA 0183 sentences."""
