@@ -286,6 +286,7 @@ def test_a_fix_that_was_not_measured_is_a_counted_drop(hear, kind, modes):
         f"!AIVDM,1,1,,A,{payload(SHIP, 63, 10, 5, 0)[:27]}~,0",
         "!AIVDM,1,1",
         "$GPRMC,12,A",
+        f"$GPZDA,120000,{'9' * 30},03,2025,,",
         "$GPRMC,250000,A,6300.0,N,01000.0,E,1,0,200325,,",
         "$GPRMC,120000,A,6300.0,N,01000.0,E,1,0,320325,,",
         "$GPRMC,120000,A,6300.0,,01000.0,E,1,0,200325,,",

@@ -76,9 +76,11 @@ def _time(said: Any, kind: str) -> Time | None:
 
 def _midnight(*parts: str) -> int | None:
     """A date that the receiver does not know is empty or zero."""
+    if not re.fullmatch(r"\d{0,2},\d{0,2},(\d\d|\d{4}|0?)", text := ",".join(parts)):
+        raise ValueError(f"{text[:20]!r} is no date")
     day, month, year = (int(part or 0) for part in parts)
     year += 0 if year > 99 else 1900 if year >= 80 else 2000
-    if not (day and month and parts[2]):
+    if not (day and month and len(parts[2]) > 1):
         return None
     if not 1970 <= year < 2100:
         raise ValueError(f"{year} is no year")
