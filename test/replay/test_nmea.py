@@ -72,3 +72,13 @@ def test_a_ship_is_not_warned_of_its_own_transponder(replay):
     outcome = replay(log(lines), settings={"conflicts.own": "ferry", "conflicts.distance": 200})
     assert {row["target"] for row in outcome.rows()} == {"ferry"}
     assert not outcome.rows("conflicts")
+
+
+def test_fine_reports_correct_a_track_that_long_range_ones_began(replay):
+    def anchored(t):
+        place = 63.0007 + 1e-5 * np.sin(t), 10.0007
+        return ais(2570123, *place, 0, 0, f"c:{NOON + t}", message=27 if t < 200 else 1)
+
+    outcome = replay(log(map(anchored, [3, 183, *range(210, 600, 10)])))
+    # Two fixes never move a track that far, and a third does.
+    np.testing.assert_allclose(outcome.numbers("latitude")[4:], 63.0007, rtol=0, atol=4e-5)

@@ -198,7 +198,7 @@ def test_a_long_range_report_is_weighed_by_its_step_or_adds_nothing(hear):
     heard = hear(lambda t: [gnss("GPRMC", t), *([said[t]] if t in said else [])], 401)
     assert heard.times(SHIP) == [1, 10, 200, 400] and heard.dropped == {"redundant": 1}
     deviations = np.sqrt(heard.of(SHIP).covariance[:, [0, 1], [0, 1]])
-    np.testing.assert_allclose(deviations, np.outer([1, 0, 1, 1], [24.3, 53.5]), atol=0.1)
+    np.testing.assert_allclose(deviations, np.outer([1, 10 / 185.2, 1, 1], [24.3, 53.5]), atol=0.1)
 
 
 def receiver(talker, t):

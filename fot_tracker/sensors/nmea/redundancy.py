@@ -15,6 +15,8 @@ _SILENCE, _FIXES = 5 * SECOND, 3
 _MOST_RECEIVERS = 64
 _FINE_LASTS = 360 * SECOND
 """Twice the interval at which a ship at anchor reports."""
+_FINE_STEP = 10.0
+"""In metres: what AIS calls high accuracy."""
 _METRES_A_DEGREE = 60 * 1852
 
 
@@ -49,24 +51,37 @@ class Receivers:
         return True
 
 
-class FineReports:
-    """Each ship's latest. A long-range report is the same receiver's fix, rounded."""
+class LongRange:
+    """Message 27 is the fix of a ship's fine reports, rounded."""
 
     def __init__(self) -> None:
-        self._latest: dict[str, Report] = {}
+        self._fine: dict[str, Report] = {}
+        self._coarse: set[str] = set()
 
-    def foretell(self, report: Report) -> bool:
-        """Whether it is coarse, and within its step of where a recent fine one leads."""
-        name, stamp, fix = report
+    def weigh(self, report: Report) -> Report | None:
+        """None if it adds nothing.
+
+        The tracker believes a declared error before a learned one. So once a ship's coarse report
+        is used, its fine ones declare theirs too.
+        """
+        if len(self._fine) + len(self._coarse) >= MOST_SHIPS:
+            self._fine, self._coarse = {}, set()
+        name, _, fix = report
         if not fix.step:
-            self._latest = self._latest if len(self._latest) < MOST_SHIPS else {}
-            self._latest[name] = report
-            return False
-        if not (last := self._latest.get(name)) or abs(stamp - last.stamp) > _FINE_LASTS:
-            return False
-        north, east = fix.latitude - last.fix.latitude, fix.longitude - last.fix.longitude
-        east = math.remainder(east, 360) * math.cos(math.radians(fix.latitude))
-        way = last.fix.speed * (stamp - last.stamp) / SECOND
-        run = cmath.rect(way, last.fix.course) if way and math.isfinite(way) else 0
-        miss = complex(north, east) * _METRES_A_DEGREE - run
-        return max(abs(miss.real), abs(miss.imag)) <= fix.step
+            self._fine[name] = report
+            return report._replace(fix=fix._replace(step=_FINE_STEP * (name in self._coarse)))
+        if name in self._fine and _foretells(self._fine[name], report):
+            return None
+        self._coarse.add(name)
+        return report
+
+
+def _foretells(fine: Report, coarse: Report) -> bool:
+    """Whether the one is recent, and its course leads to within the other's step."""
+    start, end, elapsed = fine.fix, coarse.fix, coarse.stamp - fine.stamp
+    east = math.remainder(end.longitude - start.longitude, 360) * math.cos(
+        math.radians(end.latitude)
+    )
+    run = cmath.rect(start.speed * elapsed / SECOND, start.course) if start.speed > 0 else 0
+    miss = complex(end.latitude - start.latitude, east) * _METRES_A_DEGREE - run
+    return abs(elapsed) <= _FINE_LASTS and max(abs(miss.real), abs(miss.imag)) <= end.step

@@ -23,7 +23,7 @@ class Fix(NamedTuple):
     course: float
     """In m/s, and in radians clockwise from true north."""
     step: float = 0.0
-    """Of the latitude, in metres, where it is rounded coarsely."""
+    """Of the latitude, in metres, by which it is weighed. 0 leaves that to be learned."""
 
 
 class Report(NamedTuple):

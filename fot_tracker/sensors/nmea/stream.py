@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fot_tracker.sensors.formats import NoDetection
 from fot_tracker.sensors.nmea import ais, gnss
 from fot_tracker.sensors.nmea.lines import Line
-from fot_tracker.sensors.nmea.redundancy import TRANSPONDER, FineReports, Receivers
+from fot_tracker.sensors.nmea.redundancy import TRANSPONDER, LongRange, Receivers
 from fot_tracker.sensors.nmea.reports import Fix, Report
 from fot_tracker.sensors.nmea.timing import GnssClock, ReportAges
 
@@ -30,7 +30,7 @@ class Sentences:
         self.heard = 0
         """The latest report's stamp, but for a delay of its own: it shows a clock that is off."""
         self._own, self._clock, self._ages = own, GnssClock(start), ReportAges()
-        self._parts, self._receivers, self._fine = ais.Parts(), Receivers(), FineReports()
+        self._parts, self._receivers, self._long_range = ais.Parts(), Receivers(), LongRange()
         self._last: tuple[int | None, str, tuple[float, float]] | None = None
         """The latest GNSS fix's time of day, kind of sentence and place."""
 
@@ -99,7 +99,7 @@ class Sentences:
         name = names.transponder if parts[0].kind == "VDO" else self._own.get(said.mmsi, said.mmsi)
         if name == names.fixes:
             self._follow(TRANSPONDER, now, now, said.fix)
-        if self._fine.foretell(report := Report(name, now - age, said.fix)):
+        if not (report := self._long_range.weigh(Report(name, now - age, said.fix))):
             raise NoDetection("redundant")
         self.heard = now - self._ages.lasting
         return report
