@@ -59,7 +59,8 @@ NO_STATES = States(
 
 @dataclass(frozen=True)
 class Conflict:
-    """Two targets' closest point of approach, as forecast at the stamp `issued`."""
+    """Two targets' closest point of approach, as forecast at the stamp `issued`. If only holding
+    their course and speed would bring them so close, it is the approach of those courses."""
 
     issued: int
     stamp: int

@@ -175,14 +175,12 @@ class Tracker:
 
     def routes(self) -> list[Floats]:
         """The paths that are remembered: time, x, y, vx and vy in a row for each point."""
-        routes = self._factory.experience.routes
-        return routes.paths() if routes else []
+        return self._factory.experience.paths()
 
     def learn_routes(self, paths: list[Floats]) -> None:
         """Start from these paths, now and after each reset."""
         self._known_routes = paths
-        if routes := self._factory.experience.routes:
-            routes.learn(paths)
+        self._factory.experience.learn(paths)
 
     def drop(self, sensor: str, reason: str, count: int = 1) -> None:
         """Count detections that were lost on their way to the tracker."""

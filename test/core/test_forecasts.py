@@ -135,3 +135,59 @@ def test_a_ship_that_reports_seldom_is_warned_of_at_its_second_report():
     rows = merged(fixes(often, own(often), target="own"), fixes(seldom, ship(seldom), 3))
     issued = Tracker({"conflicts": {"distance": 200, "look_ahead": 600}}).update(rows)
     assert issued.conflicts[0].issued == 30e9
+
+
+def test_a_horizon_does_not_depend_on_the_others():
+    rows = traffic([1] * 8)
+    alone, beside = (run(rows, {"output.horizons": ahead})[3] for ahead in ([1.5], [1.5, 3, 20]))
+    assert np.linalg.norm(alone.position - beside.position, axis=1).mean() < 0.002
+
+
+def throws(down, count, seed=0):
+    """Each flight of a second, and the path of the last."""
+    random, time, flights = np.random.default_rng(seed), times(50, 0.02), []
+    for number in range(count):
+        thrown = random.normal(0, 3, 3) - np.divide(down, 2)
+
+        def path(at, thrown=thrown, start=2 * number):
+            return np.outer(at - start, thrown) + np.outer((at - start) ** 2 / 2, down)
+
+        at = time + 2 * number
+        flights.append(fixes(at, path(at), 0.01, number, target=str(number)))
+    return merged(*flights), path
+
+
+@pytest.mark.parametrize("down", [(0, 0, -9.8), (6.9, -6.9, 0)])
+def test_gravity_is_learned_in_any_axes_and_the_velocity_is_the_derivative(down):
+    rows, path = throws(down, 20)
+    tracker = Tracker({"output.horizons": [0.4]})
+    tracker.update(rows[rows.stamp <= 38.2e9])
+    time = np.linspace(38.2, 38.7, 1001)
+    curve = tracker.at("19", time)
+    assert errors(curve, path)[:800].max() < 0.78 / 3  # A straight line misses by 0.78.
+    slopes = np.gradient(curve.position, time, axis=0)
+    np.testing.assert_allclose(slopes[1:-1], curve.velocity[1:-1], atol=0.01)
+
+
+def test_what_those_who_stood_have_taught_does_no_harm_to_one_who_walks():
+    time, walk, misses = times(100, 0.4), line([-50, 3], [1.3, 0.2]), []
+    standing = [fixes(time, np.full((100, 2), n), 0.03, 99 + n, target=str(n)) for n in range(12)]
+    for seed in range(8):
+        walker = fixes(time[:30] + 40, walk(time[:30] + 40), 0.03, seed)
+        both = (run(merged(*rows), AHEAD)[3] for rows in ([walker], [walker, *standing]))
+        misses.append([errors(each[each.target == "a"][4:], walk).mean() for each in both])
+    alone, after = np.transpose(misses)
+    assert after.mean() < 1.1 * alone.mean()
+    assert after.max() < 1.1 * alone.max()
+
+
+def test_one_that_holds_its_course_is_warned_of_whatever_the_routes_expect():
+    time, straight = times(58, 0.5) + 600, line([-1200, 0], [2, 0])
+    own = fixes(time, np.tile([54, 0], (58, 1)), 0.1, target="own")
+    rows = merged(traffic([1] * 12), own, fixes(time, straight(time), 0.1, 1))
+    tracker = Tracker(AHEAD | {"conflicts": {"distance": 2, "look_ahead": 10}})
+    conflicts = tracker.update(rows).conflicts
+    assert conflicts[0].issued < 617.1e9  # It is there at 627 s.
+    assert conflicts[0].distance <= 2
+    assert 0 < conflicts[0].probability < 0.3
+    assert max(conflict.probability for conflict in conflicts) > 0.9

@@ -7,3 +7,5 @@ LEVEL_STEP = 10.0
 """Noise is a mixture of Gaussians: one of its variance, one so much finer and one coarser."""
 NOISE_MEMORY = 500.0
 """Degrees of freedom, which know a deviation to about 3%."""
+USUAL_BEND = 0.5
+"""The share of a fit's acceleration that is carried on, until forecasts have shown a better."""

@@ -11,7 +11,6 @@ from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.smoother.imm import Bank
 from fot_tracker.fitting.smoother.motion import Mode, Scale, Transition, turn_rate
-from fot_tracker.fitting.smoother.steering import Steering
 
 _PERSISTENCE = 3.0
 """An acceleration that has been seen lasts so many times longer than the filter dares assume."""
@@ -23,7 +22,6 @@ class Outlook(Storage):
     """A forecast as a function of the time from a knot. It needs nothing of its fit."""
 
     def __init__(self, modes: list[Mode], axes: int) -> None:
-        self.stamp: int = 0
         self.start: Gaussian = Gaussian(axes)
         self._modes: list[Mode] = modes
         self._weights: Doubles = self.doubles(len(modes))
@@ -35,7 +33,6 @@ class Outlook(Storage):
 
     def take(self, knot: Knot, bank: Bank, scale: Scale) -> None:
         """The acceleration lasts as long as it does in the modes that hold it."""
-        self.stamp = knot.stamp
         self.start.assign(knot.state)
         own = self._scale
         own.gap, own.agility = scale.gap, scale.agility
@@ -53,38 +50,30 @@ class Outlook(Storage):
         for m in range(bank.count):
             self._weights[m] = (1 - past * occupancy) * bank.weights[m] + past * bank.occupancy[m]
 
-    def mean_at(self, seconds: float, bend: float, mean: Doubles) -> None:
-        """With this share of the acceleration, and no detour."""
+    def bend_at(self, seconds: float, bend: Doubles) -> None:
+        """What the acceleration adds to the state of a straight forecast."""
         axes = self.start.axes
         for i in range(3 * axes):
-            mean[i] = self.start.mean[i] * (bend if i >= 2 * axes else 1.0)
-        if seconds > 0:
-            self._transition.accelerate(seconds, self._fade, self._turn)
-        else:
-            self._transition.coast(seconds)
-        self._transition.move_columns(mean, axes, 1)
+            bend[i] = self.start.mean[i] if i >= 2 * axes else 0.0
+        self._transition.accelerate(seconds, self._fade, self._turn)
+        self._transition.move_columns(bend, axes, 1)
 
-    def carry(self, seconds: float, bend: float, state: Gaussian) -> None:
-        """As if there will be no manoeuvre."""
+    def carry(self, seconds: float, state: Gaussian) -> None:
+        """Straight on, as if there will be no manoeuvre."""
         state.assign(self.start)
-        self.mean_at(seconds, bend, state.mean)
         self._transition.coast(seconds)
-        self._transition.move_columns(state.covariance, state.axes, state.size)
-        self._transition.move_rows(state.covariance, state.axes)
+        self._transition.apply(state)
 
-    def state_at(self, seconds: float, steering: Steering, state: Gaussian) -> None:
-        self.carry(seconds, steering.bend, state)
-        factor = steering.covariance_scale(seconds) if seconds > 0 else 1.0
+    def state_at(self, seconds: float, factor: float, state: Gaussian) -> None:
+        """Straight on, with this factor on what the time adds to the covariance."""
+        self.carry(seconds, state)
         scale = self._scale
         change = self._change_of_velocity(fabs(seconds) / scale.gap)
         scale.add_white_acceleration(state, seconds, max(factor, 1.0) * change * scale.agility)
         if factor < 1:
             for i in range(state.size * state.size):
-                state.covariance[i] += (1 - factor) * (
-                    self.start.covariance[i] - state.covariance[i]
-                )
-        if seconds > 0:
-            steering.divert(state, seconds)
+                added = state.covariance[i] - self.start.covariance[i]
+                state.covariance[i] -= (1 - factor) * added
 
     def manoeuvres(self, seconds: float, variances: Doubles) -> int:
         """What each mode adds to the variance of a position. Returns their number."""

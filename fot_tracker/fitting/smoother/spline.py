@@ -10,7 +10,7 @@ from __future__ import annotations
 from math import exp, log, pow
 
 from fot_tracker.fitting.fit import Fit
-from fot_tracker.fitting.maths.constants import TINY
+from fot_tracker.fitting.maths.constants import TINY, USUAL_BEND
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import add_outer, add_scaled
 from fot_tracker.fitting.maths.statistics import median
@@ -50,13 +50,14 @@ _CROSSING = 16.0
 """Noise hides no speed at which the target would reach its sensors within so many gaps."""
 _SPEED_KEPT = 0.98
 """The share of its squared top speed that a track remembers from one adaptation to the next."""
+_INEXPERIENCED = Steering()
 
 
 class Spline(Fit):
     def __init__(self, knots: list[Knot], imm: Imm, outlook: Outlook, workspace: Workspace) -> None:
         super().__init__(knots)
         self.scale: Scale = Scale(1.0, 1.0)
-        self.steering: Steering = Steering()
+        self.steering: Steering = _INEXPERIENCED
         self._imm: Imm = imm
         self._outlook: Outlook = outlook
         self._workspace: Workspace = workspace
@@ -134,28 +135,30 @@ class Spline(Fit):
             later, link = self.knots[count], self._links[count - 1]
             span = later.since(earlier.stamp)
             interpolate(earlier.state, later.state, span, seconds / span, link.roughness, state)
+        elif seconds > 0:
+            self.steering.forecast(self.outlook(), seconds, state)
+            if self.waypoints:
+                self._pass_waypoints(earlier, seconds, state)
         elif seconds:
             self._outlook.take(earlier, self._bank, self.scale)
-            self._outlook.state_at(seconds, self.steering, state)
-            if self.waypoints and seconds > 0:
-                self._pass_waypoints(earlier, seconds, state)
+            self._outlook.state_at(seconds, 1.0, state)
 
     def predict(self, stamp: int, state: Gaussian, weights: Doubles, variances: Doubles) -> int:
         newest = self.knots[len(self.knots) - 1]
         seconds = (stamp - newest.stamp) / SECOND
         if seconds <= 0:
             return Fit.predict(self, stamp, state, weights, variances)
-        self._outlook.take(newest, self._bank, self.scale)
-        self._outlook.carry(seconds, self.steering.bend, state)
+        self.outlook().carry(seconds, state)
+        self._outlook.bend_at(seconds, self._workspace.one.mean)
+        add_scaled(state.mean, self._workspace.one.mean, USUAL_BEND, state.size)
         self._imm.chances(self._bank, seconds / self.scale.gap, weights)
         return self._outlook.manoeuvres(seconds, variances)
 
     def outlook(self) -> Outlook:
-        """The present forecast, to keep."""
+        """From the newest knot. It lasts until another fit asks for its own."""
         newest = self.knots[len(self.knots) - 1]
-        outlook = Outlook(self._imm.modes, newest.state.axes)
-        outlook.take(newest, self._bank, self.scale)
-        return outlook
+        self._outlook.take(newest, self._bank, self.scale)
+        return self._outlook
 
     def smooth(self, first: int) -> None:
         while self._smoothed > first:
@@ -255,7 +258,7 @@ class Spline(Fit):
             if waypoint.stamp > newest.stamp:
                 ahead = (waypoint.stamp - newest.stamp) / SECOND
                 then = Gaussian(state.axes)
-                self._outlook.state_at(ahead, self.steering, then)
+                self.steering.forecast(self._outlook, ahead, then)
                 paths.append((ahead, then, waypoint))
         if paths:
             pass_waypoints(self._imm.observer.space, paths, seconds, state)

@@ -1,97 +1,101 @@
 # cython: language_level=3
-"""What experience adds to a forecast: how it leaves the straight line, and how wide it must be."""
+"""What experience adds to a forecast: how it leaves the straight line, and how wide it must be.
+
+It is given at lead times of 2ᵏ seconds, and blended between the nearest two. So there is one smooth
+curve, whichever horizons are read from it.
+"""
 
 from __future__ import annotations
 
-from math import exp, floor, log
+from math import exp, floor, log, pow
 
+from fot_tracker.fitting.maths.constants import USUAL_BEND
 from fot_tracker.fitting.maths.gaussian import Gaussian
-from fot_tracker.fitting.maths.linear_algebra import assign
 from fot_tracker.fitting.maths.storage import Doubles, Storage
-from fot_tracker.fitting.smoother.regressors import NODES
-
-_OCTAVES = 48
-_SHORTEST = -20.0
-"""The times ahead that have a scale of their own, and the first one's power of two."""
-_PRESUMED = 20.0
-_MEMORY = 400.0
-"""Forecasts."""
-_WIDEST = 6.0
-"""The bound on a scale's log."""
+from fot_tracker.fitting.smoother.prediction import Outlook
 
 
-class CovarianceScale(Storage):
-    """For each octave of time ahead, the factor on a variance that makes 95% ellipses hold 95%."""
+class Detour(Storage):
+    """From the straight line, t seconds ahead: bend × the fit's own bend + drift t + pull t²."""
 
     def __init__(self) -> None:
-        self._logs: Doubles = self.doubles(_OCTAVES + 1)
-        self._counts: Doubles = self.doubles(_OCTAVES + 1)
-
-    def log_at(self, seconds: float) -> float:
-        place = _octave(seconds)
-        below: int = int(floor(place))
-        return self._logs[below] + (place - below) * (self._logs[below + 1] - self._logs[below])
-
-    def learn(self, seconds: float, outside: bool) -> None:
-        """A step of stochastic approximation towards the quantile."""
-        place = _octave(seconds)
-        below: int = int(floor(place))
-        for octave in range(below, below + 2):
-            share = place - below if octave > below else 1 + below - place
-            self._counts[octave] = min(self._counts[octave] + share, _MEMORY)
-            step = share * (0.95 if outside else -0.05) * _PRESUMED
-            step /= self._counts[octave] + _PRESUMED
-            self._logs[octave] = min(max(self._logs[octave] + step, -_WIDEST), _WIDEST)
+        self.bend: Doubles = self.doubles(9)
+        self.drift: Doubles = self.doubles(3)
+        self.pull: Doubles = self.doubles(3)
+        self.fork: Doubles = self.doubles(3)
+        """xx, xy and yy of the scatter of the routes, at its lead time."""
+        self.log_scale: float = 0.0
+        """Of the factor on the variance that manoeuvres add."""
+        self.bend[0] = self.bend[4] = self.bend[8] = USUAL_BEND
 
 
 class Steering(Storage):
+    """This one has no experience."""
+
     def __init__(self) -> None:
-        self.bend: float = 0.5
-        """The share of the acceleration that is carried on."""
-        self.horizon: float = 0.0
-        """The seconds to the last node; 0 if there is no detour."""
-        self.detour: Doubles = self.doubles(2 * NODES)
-        """What is added to x and y at each node."""
-        self.fork: Doubles = self.doubles(3)
-        """xx, xy and yy of the scatter of the routes at the last node."""
-        self.spread: CovarianceScale | None = None
+        self.lowest: int = 0
+        self.highest: int = 0
+        """The octaves of the first lead time and of the last."""
+        self._bent: Doubles = self.doubles(9)
 
-    def assign(self, other: Steering) -> None:
-        self.bend, self.horizon, self.spread = other.bend, other.horizon, other.spread
-        assign(self.detour, other.detour, 2 * NODES)
-        assign(self.fork, other.fork, 3)
+    def detour(self, octave: int, outlook: Outlook) -> Detour:
+        return _USUAL
 
-    def covariance_scale(self, seconds: float) -> float:
-        return 1.0 if self.spread is None else exp(self.spread.log_at(seconds))
+    def forecast(self, outlook: Outlook, seconds: float, state: Gaussian) -> None:
+        octave = min(max(octave_of(seconds), self.lowest), self.highest)
+        lead, near = pow(2.0, octave), self.detour(octave, outlook)
+        part = seconds / lead - 1
+        far = self.detour(octave + 1, outlook) if part > 0 and octave < self.highest else near
+        # Before the first lead time, a drift sets in from nothing.
+        part = min(part + 1 if part < 0 else part, 1.0)
+        rest = 1 - part  # The share has two continuous derivatives.
+        share = part * part * part * (1 + 3 * rest + 6 * rest * rest)
+        rate = 30 * part * part * rest * rest / lead
+        change = 60 * part * rest * (rest - part) / (lead * lead)
+        log_scale = near.log_scale + share * (far.log_scale - near.log_scale)
+        outlook.state_at(seconds, exp(log_scale), state)
+        outlook.bend_at(seconds, self._bent)
+        self._add(near, seconds, seconds >= lead, 1 - share, -rate, -change, state)
+        self._add(far, seconds, True, share, rate, change, state)
+        _add_fork(near, seconds / lead, 1 - share, state)
+        _add_fork(far, seconds / (lead if far is near else 2 * lead), share, state)
 
-    def divert(self, state: Gaussian, seconds: float) -> None:
-        """Add the cubic that sets off smoothly, passes the nodes, and then goes straight."""
-        if not self.horizon or state.axes < 2:
-            return
-        step, axes, size = self.horizon / NODES, state.axes, state.size
-        node: int = int(min(seconds / step, NODES - 1.0))
-        share = min(seconds / step - node, 1.0)
-        for axis in range(2):
-            start, end = self._at(node, axis), self._at(node + 1, axis)
-            first = (end - self._at(node - 1, axis)) / 2 if node else 0.0
-            last = (self._at(node + 2, axis) - start) / 2 if node < NODES - 1 else end - start
-            square, cube = 3 * (end - start) - 2 * first - last, first + last - 2 * (end - start)
-            beyond = max(seconds / step - NODES, 0.0)
-            state.mean[axis] += start + share * (first + share * (square + share * cube))
-            state.mean[axis] += beyond * last
-            state.mean[axes + axis] += (first + share * (2 * square + 3 * share * cube)) / step
-            if not beyond:
-                state.mean[2 * axes + axis] += (2 * square + 6 * share * cube) / (step * step)
-        # Routes part slowly at first, as paths under white acceleration do.
-        grown = seconds / self.horizon
-        grown *= grown * min(grown, 1.0)
-        for i in range(2):
-            for j in range(2):
-                state.covariance[i * size + j] += grown * self.fork[i + j]
-
-    def _at(self, node: int, axis: int) -> float:
-        return self.detour[2 * (node - 1) + axis] if node > 0 else 0.0
+    def _add(
+        self,
+        detour: Detour,
+        seconds: float,
+        drifts: bool,
+        share: float,
+        rate: float,
+        change: float,
+        state: Gaussian,
+    ) -> None:
+        """A share of a detour, given that share's two derivatives."""
+        axes, pulled = state.axes, min(seconds, pow(2.0, self.highest))
+        for i in range(axes):
+            drift, pull = detour.drift[i] if drifts else 0.0, detour.pull[i]
+            way = drift * seconds + pull * pulled * (2 * seconds - pulled)
+            speed, acceleration = drift + 2 * pull * pulled, 2 * pull if pulled == seconds else 0.0
+            for j in range(axes):
+                way += detour.bend[3 * i + j] * self._bent[j]
+                speed += detour.bend[3 * i + j] * self._bent[axes + j]
+                acceleration += detour.bend[3 * i + j] * self._bent[2 * axes + j]
+            state.mean[i] += share * way
+            state.mean[axes + i] += share * speed + rate * way
+            state.mean[2 * axes + i] += share * acceleration + 2 * rate * speed + change * way
 
 
-def _octave(seconds: float) -> float:
-    return min(max(log(seconds + 1e-30) / log(2.0) - _SHORTEST, 0.0), _OCTAVES - 1e-6)
+def octave_of(seconds: float) -> int:
+    """That of the longest lead time within so many seconds."""
+    return int(floor(log(seconds) / log(2.0) + 1e-9))
+
+
+def _add_fork(detour: Detour, leads: float, share: float, state: Gaussian) -> None:
+    """Routes part slowly at first, as paths under white acceleration do."""
+    grown = share * leads * leads * min(leads, 1.0)
+    for i in range(min(state.axes, 2)):
+        for j in range(min(state.axes, 2)):
+            state.covariance[i * state.size + j] += grown * detour.fork[i + j]
+
+
+_USUAL = Detour()

@@ -1,101 +1,142 @@
 # cython: language_level=3
-"""Learns from past forecasts: each regressor's coefficient, and how wide ellipses must be."""
+"""Learns from past forecasts of one lead time: how targets leave the straight line, and how wide
+ellipses must be."""
 
 from __future__ import annotations
 
-from math import hypot
+from math import fabs, pow, sqrt
 
-from fot_tracker.fitting.maths.linear_algebra import factorise, solve
+from fot_tracker.fitting.maths.constants import USUAL_BEND
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.fitting.maths.storage import Doubles, Storage
-from fot_tracker.fitting.smoother.regressors import LANE, REGRESSORS, ROUTE
-from fot_tracker.fitting.smoother.steering import CovarianceScale
+from fot_tracker.tracking.forecast.regressors import (
+    BEND,
+    LANE,
+    REGRESSORS,
+    REST,
+    RIDGES,
+    ROUTE,
+    SPEED,
+)
+from fot_tracker.tracking.forecast.ridge import NormalEquations, Ridge
+from fot_tracker.tracking.forecast.trial import Trial
 
-_EXPECTED = (0.5, 0.25, 0.5, 0.75, 0.5)
-_PRESUMED = 3.0
-"""Each regressor's prior coefficient, and the typical forecasts that it is worth."""
-_MOST = 1.5
-_MEMORY = 1000.0
-"""Forecasts."""
-_WORTHWHILE = 0.005
-"""The share of a typical miss that routes must save, to be worth asking at every stamp."""
+_STRONGEST = 90.0
+_WEAKER = 30.0
+"""The forecasts that the first ridge's prior is worth, and the factor from one to the next."""
+_FLOOR = 0.3
+"""No miss is weighed as if it were less than this share of the typical one."""
 _TYPICAL = 10.0
 """No forecast counts for more than so many typical ones."""
+_MEMORY = 1000.0
+"""Independent forecasts."""
+_STALE = 0.05
+"""The share of new forecasts from which it is solved again."""
+_WORTHWHILE = 0.005
+"""The share of a typical miss that routes must save, to be worth asking at every stamp."""
+_HELD = 0.96
+"""The share of later estimates that a 95% ellipse must hold. They lag the truth in a manoeuvre."""
+_PRESUMED_ELLIPSES = 25.0
+_WIDEST = 6.0
+_NARROWEST = -1.0
+"""The bounds on a scale's log. A calm spell says little of the next manoeuvre."""
 
 
 class Regression(Storage):
-    """Of what straight forecasts missed by, by least absolute values."""
+    """By least absolute values, through weights. A table has a row of regressors for each axis."""
 
     def __init__(self) -> None:
-        self.coefficients: Doubles = self.doubles(REGRESSORS)
-        self.young: CovarianceScale = CovarianceScale()
-        self.grown: CovarianceScale = CovarianceScale()
-        self._normal: Doubles = self.doubles(REGRESSORS * REGRESSORS)
-        self._pull: Doubles = self.doubles(REGRESSORS)
-        self._factor: Doubles = self.doubles(REGRESSORS * REGRESSORS)
+        self.force: Doubles = self.doubles(3)
+        """What straight forecasts usually miss by in the world's axes, as under gravity."""
+        self.log_scale: float = 0.0
+        """Of the factor on a variance that makes 95% ellipses hold 95%."""
+        self._equations: NormalEquations = NormalEquations()
+        self._ridges: list[Ridge] = [Ridge(_STRONGEST / pow(_WEAKER, k)) for k in range(RIDGES)]
+        self._best: Ridge = self._ridges[1]
+        """The one with the best record."""
+        self._prior: Doubles = self.doubles(REGRESSORS)
+        self._left: Doubles = self.doubles(3)
+        self._miss: FadingMean = FadingMean(_MEMORY / 10, 0.0, 0.0)
         self._size: FadingMean = FadingMean(_MEMORY / 10, 0.0, 0.0)
-        """Of a typical miss or regressor."""
-        self._count: int = 0
-        self._saved: FadingMean = FadingMean(_MEMORY, 6 * _WORTHWHILE, _MEMORY)
+        """What is typically left of a miss, and the typical size of a miss or a regressor."""
+        self._saved: FadingMean = FadingMean(_MEMORY, 6 * _WORTHWHILE, _MEMORY / 10)
         """By the routes, of late. They start with some credit."""
-        for regressor in range(REGRESSORS):
-            self.coefficients[regressor] = _EXPECTED[regressor]
+        self._count: float = 0.0
+        self._unsolved: float = 0.0
+        self._prior[BEND], self._prior[REST] = USUAL_BEND, -0.5
+        self._prior[ROUTE], self._prior[LANE] = 0.75, 0.5
 
-    def is_settled(self) -> bool:
-        return self._count >= _MEMORY
+    def fullness(self) -> float:
+        """Of its memory, from 0 to 1."""
+        return self._count / _MEMORY
 
     def routes_pay(self) -> bool:
         return self._saved.value > _WORTHWHILE
 
-    def learn(self, regressors: Doubles, x: float, y: float) -> None:
-        """The regressors' x and y, and what the straight forecast missed by."""
-        size, left_x, left_y = hypot(x, y), x, y
-        for i in range(REGRESSORS):
-            size = max(size, hypot(regressors[2 * i], regressors[2 * i + 1]))
-            left_x -= self.coefficients[i] * regressors[2 * i]
-            left_y -= self.coefficients[i] * regressors[2 * i + 1]
-        if not size > 0:
+    def coefficients(self, table: Doubles, axes: int, found: Doubles) -> None:
+        share = self._best.share(table, axes)
+        for own in range(0, axes * REGRESSORS, REGRESSORS):
+            for i in range(REGRESSORS):
+                found[own + i] = self._prior[i] + share * self._best.learned[own + i]
+
+    def guess(self, trial: Trial) -> None:
+        trial.needed = self.log_scale
+        for k in range(RIDGES):
+            ridge = self._ridges[k]
+            share = ridge.share(trial.table, trial.axes)
+            for own in range(trial.axes):
+                for i in range(own * REGRESSORS, (own + 1) * REGRESSORS):
+                    trial.guesses[3 * k + own] += share * ridge.learned[i] * trial.table[i]
+
+    def learn(self, trial: Trial) -> None:
+        left, unrouted, size = self._compare(trial)
+        worth = trial.worth
+        # A step of stochastic approximation towards the quantile.
+        step = _HELD if trial.needed > self.log_scale else _HELD - 1
+        step *= worth / (1 + self._count / _PRESUMED_ELLIPSES)
+        self.log_scale = min(max(self.log_scale + step, _NARROWEST), _WIDEST)
+        if not 0 < size < 1e30:
             return
-        self._count += 1
-        counted: float = min(size, _TYPICAL * self._size.value or size)
-        self._size.add(counted, 1.0)
-        saved = self._without_routes(regressors, left_x, left_y) - hypot(left_x, left_y)
-        self._saved.add(saved * counted / size / self._size.value, 1.0)
-        weight = counted / size / (hypot(left_x, left_y) + 0.1 * size)
-        for i in range(REGRESSORS):
-            self._pull[i] *= 1 - 1 / _MEMORY
-            self._pull[i] += weight * (regressors[2 * i] * x + regressors[2 * i + 1] * y)
-            for j in range(REGRESSORS):
-                product = (
-                    regressors[2 * i] * regressors[2 * j]
-                    + regressors[2 * i + 1] * regressors[2 * j + 1]
-                )
-                self._normal[i * REGRESSORS + j] *= 1 - 1 / _MEMORY
-                self._normal[i * REGRESSORS + j] += weight * product
-        self._solve(_PRESUMED * self._size.value)
+        counted = min(_TYPICAL * self._size.value / size, 1.0) or 1.0
+        self._size.add(counted * size, worth)
+        self._miss.add(counted * left + 1e-6 * self._size.value, worth)
+        self._saved.add(counted * (unrouted - left) / self._miss.value, worth)
+        self._count = min(self._count + worth, _MEMORY)
+        for i in range(trial.axes):
+            self.force[i] += worth * (counted * trial.miss[i] - self.force[i]) / (self._count + 1)
+        weight = worth * counted / (left + _FLOOR * self._miss.value)
+        self._equations.add(trial.table, self._left, trial.axes, weight)
+        self._choose_ridge(trial, counted)
+        self._unsolved += worth
+        if self._unsolved > _STALE * self._count:
+            self._equations.fade(1 - self._unsolved / _MEMORY)
+            for ridge in self._ridges:
+                ridge.solve(self._equations, trial.axes, self._count, self._miss.value)
+            self._unsolved = 0.0
 
-    def _without_routes(self, regressors: Doubles, x: float, y: float) -> float:
-        """What a forecast that missed by x and y would have missed by."""
-        x += (
-            self.coefficients[ROUTE] * regressors[2 * ROUTE]
-            + self.coefficients[LANE] * regressors[2 * LANE]
-        )
-        y += (
-            self.coefficients[ROUTE] * regressors[2 * ROUTE + 1]
-            + self.coefficients[LANE] * regressors[2 * LANE + 1]
-        )
-        return hypot(x, y)
+    def _compare(self, trial: Trial) -> tuple[float, float, float]:
+        """Note what the prior missed by. Returns what today's coefficients would, with the routes
+        and without, and the size of the miss or the largest regressor."""
+        left, unrouted, size = 0.0, 0.0, 0.0
+        for own in range(trial.axes):
+            rest, learned, routed = trial.own_miss[own], 0.0, 0.0
+            size = max(size, fabs(rest))
+            for i in range(REGRESSORS):
+                value = trial.table[own * REGRESSORS + i]
+                more = self._best.learned[own * REGRESSORS + i] * value
+                rest, learned = rest - self._prior[i] * value, learned + more
+                routed += self._prior[i] * value + more if LANE <= i <= ROUTE else 0.0
+                size = size if i == SPEED else max(size, fabs(value))
+            self._left[own], rest = rest, rest - learned
+            left, unrouted = left + rest * rest, unrouted + (rest + routed) * (rest + routed)
+        return sqrt(left), sqrt(unrouted), size
 
-    def _solve(self, ridge: float) -> None:
-        expected: float
-        for i in range(REGRESSORS):
-            expected = _EXPECTED[i]
-            self.coefficients[i] = self._pull[i] + ridge * expected
-            for j in range(REGRESSORS):
-                self._factor[i * REGRESSORS + j] = self._normal[i * REGRESSORS + j] + (
-                    ridge if i == j else 0
-                )
-        factorise(self._factor, REGRESSORS)
-        solve(self._factor, REGRESSORS, self.coefficients, 1)
-        for i in range(REGRESSORS):
-            self.coefficients[i] = min(max(self.coefficients[i], 0.0), _MOST)
+    def _choose_ridge(self, trial: Trial, counted: float) -> None:
+        for k in range(RIDGES):
+            ridge, squared = self._ridges[k], 0.0
+            for own in range(trial.axes):
+                squared += pow(self._left[own] - trial.guesses[3 * k + own], 2.0)
+            ridge.record.add(counted * sqrt(squared), trial.worth)
+        for ridge in self._ridges:
+            if ridge.record.value < self._best.record.value:
+                self._best = ridge

@@ -16,7 +16,6 @@ from fot_tracker.arrays import Floats
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.linear_algebra import fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
-from fot_tracker.fitting.smoother.regressors import NODES
 
 _TIME, _X, _Y, _VX, _VY, _NEXT, _PATH, _NUMBER, _COLUMNS = range(9)
 """The columns of a point. `_NUMBER` counts all points from 1, and `_NEXT` is one of those."""
@@ -26,16 +25,21 @@ _CELL = 24
 _POINTS_A_CELL = 8
 _POINT_BYTES = 88
 """With its share of the cells."""
-_REACH = 0.5
+_REACH = 0.7
 """Paths count if they passed within this share of the distance to go."""
 _VELOCITY = 0.5
 """The share of the horizon after which a difference in velocity counts as one in place."""
 _ENOUGH = 0.75
 """The share of the horizon for which a path must go on. Its last step is carried over the rest."""
+_OWN = 4.0
+"""Horizons, in which a target crosses two cells."""
+_VAGUE = 0.02
+"""The share of the votes' squared size by which they may be off in any direction, since they are
+read a little later than they were asked, and between lead times."""
 _VOTES = 16
 _MOST_STEPS = 40
-_VOTE = 13
-"""The numbers of a vote: its weight, path, time, velocity, and its miss at each node."""
+_VOTE = 7
+"""The numbers of a vote: its weight, path, time, velocity, and miss."""
 _WEIGHT, _WHOSE, _WHEN, _DRIFT = range(4)
 _DEVIATION = 5
 
@@ -46,13 +50,14 @@ class Advice(Storage):
     def __init__(self) -> None:
         self.support: float = 0.0
         """From 0 with no vote, towards 1 with many near ones."""
-        self.deviations: Doubles = self.doubles(2 * NODES)
-        """What the others' straight forecasts missed by at each node: the geometric median."""
+        self.x: float = 0.0
+        self.y: float = 0.0
+        """What the others' straight forecasts missed by: the geometric median."""
         self.vx: float = 0.0
         self.vy: float = 0.0
         """Their mean velocity here."""
         self.scatter: Doubles = self.doubles(3)
-        """xx, xy and yy of their misses at the last node."""
+        """xx, xy and yy of their misses."""
 
 
 class Trail:
@@ -63,6 +68,7 @@ class Trail:
         self.last: float = 0.0
         """The numbers of its first point and of its newest; 0 while it has none."""
         self.cell: int = -1
+        self.time: float = 0.0
 
 
 class Routes(Storage):
@@ -93,7 +99,7 @@ class Routes(Storage):
         if before >= 0:
             self._points[before + _NEXT] = self._count
         trail.path, trail.last = trail.path or self._count, self._count
-        point = self._points
+        point, trail.time = self._points, time
         point[row + _TIME], point[row + _X], point[row + _Y] = time, x, y
         point[row + _VX], point[row + _VY], point[row + _NEXT] = vx, vy, 0.0
         point[row + _PATH], point[row + _NUMBER] = trail.path, self._count
@@ -107,7 +113,7 @@ class Routes(Storage):
                 self._cells[cell + _SLOTS] = (slot + 1) % _SLOTS
             trail.cell = cell
 
-    def ask(self, x: float, y: float, vx: float, vy: float, advice: Advice) -> None:
+    def ask(self, trail: Trail, x: float, y: float, vx: float, vy: float, advice: Advice) -> None:
         asked, self._voters = self._asked, 0
         asked[_X], asked[_Y], asked[_VX], asked[_VY] = x, y, vx, vy
         exact, heading = self._level(hypot(vx, vy)), _heading(vx, vy)
@@ -121,7 +127,9 @@ class Routes(Storage):
                 for slot in range(_SLOTS):
                     if not self._cells[cell + slot]:
                         break
-                    self._consider(self._row(self._cells[cell + slot]), reach)
+                    row = self._row(self._cells[cell + slot])
+                    if row >= 0 and not self._is_just_behind(row, trail):
+                        self._consider(row, reach)
         self._count_votes(advice)
 
     def paths(self) -> list[Floats]:
@@ -132,10 +140,12 @@ class Routes(Storage):
         paths = np.split(points[:, :_NEXT], np.flatnonzero(np.diff(points[:, _PATH])) + 1)
         return [path for path in paths if len(path) > 1]
 
-    def learn(self, paths: list[Floats]) -> None:
-        """As `paths` gives them."""
+    def learn(self, paths: list[Floats], always: bool) -> None:
+        """As `paths` gives them. Unless `always`, only those with two points in a horizon."""
         for path in paths:
             trail = Trail()
+            if not always and len(path) > 1 and np.diff(path[:, 0]).min() > self.horizon / 2:
+                continue
             for time, x, y, vx, vy in path.tolist():
                 self.lay(trail, time, x, y, vx, vy)
 
@@ -166,11 +176,14 @@ class Routes(Storage):
         vy = self._points[row + _VY] - asked[_VY]
         return x * x + y * y + seconds * seconds * (vx * vx + vy * vy)
 
+    def _is_just_behind(self, row: int, trail: Trail) -> bool:
+        """Whether a point is of the asker's own passage, which has not gone on yet."""
+        recent = self._points[row + _TIME] > trail.time - _OWN * self.horizon
+        return recent and self._points[row + _PATH] == trail.path
+
     def _consider(self, row: int, reach: float) -> None:
         """Follow a path to its nearest point, which may then take the weakest vote's place."""
         votes = self._votes
-        if row < 0:
-            return
         before, distance = row, self._distance(row)
         for _ in range(_MOST_STEPS):
             later = self._row(self._points[row + _NEXT])
@@ -224,26 +237,24 @@ class Routes(Storage):
             later = self._row(self._points[later + _NEXT])
         if later < 0:
             return
-        later = self._row(self._points[row + _NEXT])
-        for node in range(NODES):
-            seconds = self.horizon * ((node + 1.0) / NODES)
-            while self._points[later + _TIME] < start + seconds and self._points[later + _NEXT]:
-                earlier, later = later, self._row(self._points[later + _NEXT])
-            span = self._points[later + _TIME] - self._points[earlier + _TIME]
-            share = (start + seconds - self._points[earlier + _TIME]) / (span + TINY)
-            for axis in range(2):
-                came: float = self._points[earlier + _X + axis]
-                came += share * (self._points[later + _X + axis] - came)
-                straight = abreast[_X + axis] + seconds * abreast[_VX + axis]
-                votes[first + _DEVIATION + 2 * node + axis] = came - straight
+        later, end = self._row(self._points[row + _NEXT]), start + self.horizon
+        while self._points[later + _TIME] < end and self._points[later + _NEXT]:
+            earlier, later = later, self._row(self._points[later + _NEXT])
+        span = self._points[later + _TIME] - self._points[earlier + _TIME]
+        share = (end - self._points[earlier + _TIME]) / (span + TINY)
+        for axis in range(2):
+            came: float = self._points[earlier + _X + axis]
+            came += share * (self._points[later + _X + axis] - came)
+            straight = abreast[_X + axis] + self.horizon * abreast[_VX + axis]
+            votes[first + _DEVIATION + axis] = came - straight
         votes[first + _WEIGHT], votes[first + _WHEN] = weight, start
         votes[first + _WHOSE] = self._points[row + _PATH]
         votes[first + _DRIFT], votes[first + _DRIFT + 1] = abreast[_VX], abreast[_VY]
         self._voters = max(self._voters, place + 1)
 
     def _count_votes(self, advice: Advice) -> None:
-        """Weiszfeld's iteration at the last node sets the weights: one branch of a fork wins."""
-        votes, last, total = self._votes, 2 * NODES - 2, 0.0
+        """Weiszfeld's iteration sets the weights: one branch of a fork wins."""
+        votes, total = self._votes, 0.0
         advice.vx = advice.vy = 0.0
         for voter in range(self._voters):
             weight = votes[voter * _VOTE + _WEIGHT]
@@ -255,21 +266,22 @@ class Routes(Storage):
             return
         near = 0.05 * self.horizon * hypot(self._asked[_VX], self._asked[_VY]) + TINY
         for turn in range(5):
-            x, y, pull = advice.deviations[last], advice.deviations[last + 1], 0.0
+            x, y, pull = advice.x, advice.y, 0.0
             fill(advice.scatter, 3, 0.0)
             for voter in range(self._voters):
                 first = voter * _VOTE + _DEVIATION
                 weight = votes[voter * _VOTE + _WEIGHT]
-                east, north = votes[first + last] - x, votes[first + last + 1] - y
+                east, north = votes[first] - x, votes[first + 1] - y
                 advice.scatter[0] += weight / total * east * east
                 advice.scatter[1] += weight / total * east * north
                 advice.scatter[2] += weight / total * north * north
                 weight /= hypot(east, north) + near if turn else 1.0
                 pull += weight
-                for i in range(2 * NODES):
-                    advice.deviations[i] += (
-                        weight / pull * (votes[first + i] - advice.deviations[i])
-                    )
+                advice.x += weight / pull * (votes[first] - advice.x)
+                advice.y += weight / pull * (votes[first + 1] - advice.y)
+        squared = advice.x * advice.x + advice.y * advice.y + advice.scatter[0] + advice.scatter[2]
+        advice.scatter[0] += _VAGUE * squared
+        advice.scatter[2] += _VAGUE * squared
 
 
 def _heading(vx: float, vy: float) -> float:

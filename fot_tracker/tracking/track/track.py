@@ -14,7 +14,8 @@ from fot_tracker.fitting.smoother.spline import Spline
 from fot_tracker.fitting.solve.bases import Basis
 from fot_tracker.parameters import Parameters
 from fot_tracker.tracking.calibration.calibration import Calibration
-from fot_tracker.tracking.forecast.forecaster import Experience, Forecaster
+from fot_tracker.tracking.forecast.experience import Experience
+from fot_tracker.tracking.forecast.forecaster import Forecaster
 from fot_tracker.tracking.ingest.staleness import Staleness
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.track.adaptation import Adaptation
@@ -23,8 +24,6 @@ from fot_tracker.tracking.track.window import Window, WindowLimits, copies, take
 
 _FIRST_KNOTS = 8
 """The fewest that say anything of the noise."""
-_FORECAST_SAMPLES = 4
-"""The fewest whose forecast says anything of the next."""
 _log = logging.getLogger(__name__)
 
 
@@ -195,12 +194,12 @@ class Track:
             estimator.abandon("unobservable")
             return
         estimator.inflation.follow(self.window.last())
-        if isinstance(fit, Spline):
-            if self._forecaster is None or self._forecaster.segment != estimator.segment:
+        if isinstance(fit, Spline) and self._experience.foresight:
+            segment, scratch = estimator.segment, estimator.fitter.state
+            if self._forecaster is None or not self._forecaster.serves(segment):
                 sensor = self._first_sensor
-                self._forecaster = Forecaster(fit, estimator.segment, sensor, self._experience)
-            grown = estimator.samples >= _FORECAST_SAMPLES
-            self._forecaster.follow(fit, grown, estimator.fitter.state)
+                self._forecaster = Forecaster(segment, sensor, scratch.axes, self._experience)
+            self._forecaster.follow(fit, estimator.samples, scratch)
 
     def _report(self, error: Exception) -> None:
         """Count a mistake in the code. It is logged unless it is like the sensor's last."""
