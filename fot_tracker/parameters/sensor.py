@@ -25,7 +25,7 @@ class Sensor:
 
     topic: str = parameter("", "The topic that it publishes.")
     type: str = parameter("", "Such as sensor_msgs/msg/Range. Empty: whatever the topic carries.")
-    target: str = parameter("", "Whom it measures. Overrides a name in the message.")
+    target: str = parameter("", "Whom it measures. Overrides a name in the message, not an MMSI.")
     enabled: bool = parameter(True, "While false, its data is dropped and counted.", live=True)
     noise: Numbers = parameter(
         (), "Standard deviation: one number, or one for each quantity measured.", low=1e-9, high=1e9
@@ -156,6 +156,10 @@ class Sensor:
     def calibration(self) -> tuple[float, ...]:
         """The values under `calibration`, in their order."""
         return tuple(value for key, value in values(self).items() if key.startswith("calibration."))
+
+    def whom(self, given: str) -> str:
+        """The target of a detection that came under this name. An MMSI has nine digits."""
+        return given if len(given) == 9 and given.isdecimal() else self.target or given
 
     def check(self, prefix: str) -> None:
         """Refuse malformed names, and keys that contradict each other."""

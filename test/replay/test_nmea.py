@@ -82,3 +82,9 @@ def test_fine_reports_correct_a_track_that_long_range_ones_began(replay):
     outcome = replay(log(map(anchored, [3, 183, *range(210, 600, 10)])))
     # Two fixes never move a track that far, and a third does.
     np.testing.assert_allclose(outcome.numbers("latitude")[4:], 63.0007, rtol=0, atol=4e-5)
+
+
+def test_no_target_overrides_an_mmsi(replay):
+    lines = log(report(t, tag=f"c:{NOON + t}") for t in range(20))
+    rows = replay(lines, settings={"sensors.ais.target": "ferry"}).rows()
+    assert {row["target"] for row in rows} == {"002570123"}

@@ -73,7 +73,7 @@ def from_truth(history: History, truth: Paths) -> list[Misfit]:
     names = rows["target"].copy()
     for sensor, own in groups(rows["sensor"]):
         if (declared := history.parameters.sensors.get(sensor)) and declared.target:
-            names[own] = declared.target
+            names[own] = [declared.whom(name) for name in names[own]]
     if len(truth.stamps) == len(set(names)) == 1 and names[0]:
         names[:] = next(iter(truth.stamps))
     place = truth.at(names, rows["stamp"])

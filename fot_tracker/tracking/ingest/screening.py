@@ -100,7 +100,9 @@ class Screen(Storage):
                 self._row[column] = table[index * _WIDTH + column]
             stamp: int = stamps[index]
             model, declared = self._sensors.named(names[index]), given.get(names[index])
-            target = (declared is not None and declared.target) or targets[index]
+            target = targets[index]
+            if declared is not None and declared.target:
+                target = declared.whom(target)
             fate = self._fault(stamp, model, declared)
             if not fate and divided and not self._is_ours(target):
                 fate = "other_partition"
