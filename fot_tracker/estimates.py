@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
@@ -102,6 +103,16 @@ class TrackStatus:
     """The stamps at the two ends of its window."""
     presence: float = 1.0
     """The chance that the target is still there."""
+    first: int = 0
+    """The stamp of its first detection. That of its last is `newest`."""
+    label: str = ""
+    """The class that its detections have most often had; empty if none had one."""
+    length: float = math.nan
+    width: float = math.nan
+    box_yaw: float = math.nan
+    """The sides of its box, and the first's direction from the world's x axis. NaN is unknown."""
+    moved: bool = False
+    """Whether it has shown that it can move."""
 
 
 @dataclass

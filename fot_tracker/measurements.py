@@ -14,6 +14,8 @@ from fot_tracker.stamps import to_stamps
 
 QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate", "vx", "vy", "vz")
 X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE, VX, VY, VZ = range(len(QUANTITIES))
+TRAITS = ("score", "length", "width", "box_yaw", "motion")
+SCORE, LENGTH, WIDTH, BOX_YAW, MOTION = range(len(TRAITS))
 MOST_READINGS = 128
 """How many numbers may be measured of one target at one stamp."""
 
@@ -37,6 +39,12 @@ class Measurements:
     """(n, 3, 3) of x, y and z, as the message declares it. Zero declares nothing."""
     range_variance: Floats
     """As the message declares it. Zero declares nothing."""
+    label: Names
+    """The detector's class; empty where it gives none."""
+    traits: Floats
+    """(n, 5), as in `TRAITS`; NaN is unknown. A higher score is surer. The box's first side lies
+    `box_yaw` from the world's x axis. `motion` is the log odds that the thing is moving, as far as
+    this one detection shows."""
 
     @classmethod
     def of(
@@ -50,15 +58,17 @@ class Measurements:
         sensor_velocity: ArrayLike = (0.0, 0.0, 0.0),
         covariance: ArrayLike = ((0.0, 0.0), (0.0, 0.0)),
         range_variance: ArrayLike = 0.0,
+        label: ArrayLike = "",
         **quantities: ArrayLike,
     ) -> Measurements:
         """Broadcast columns into rows.
 
         Give `time` in seconds or `stamp` in nanoseconds, and any of x, y, z, range, bearing,
-        elevation, range_rate, vx, vy and vz. Vectors and covariances may leave out z.
+        elevation, range_rate, vx, vy and vz, and any of score, length, width and box_yaw.
+        Vectors and covariances may leave out z.
         """
-        if unknown := sorted(set(quantities) - set(QUANTITIES)):
-            raise InputError(f"{unknown[0]} is not one of {', '.join(QUANTITIES)}")
+        if unknown := sorted(set(quantities) - {*QUANTITIES, *TRAITS}):
+            raise InputError(f"{unknown[0]} is not one of {', '.join(QUANTITIES + TRAITS)}")
         if (time is None) == (stamp is None):
             raise InputError("give either time, in seconds, or stamp, in nanoseconds")
         try:
@@ -66,8 +76,10 @@ class Measurements:
             shape = np.broadcast(stamps, target, sensor, [0], *quantities.values()).shape
             (count,) = shape
             values = np.full((count, len(QUANTITIES)), np.nan)
+            traits = np.full((count, len(TRAITS)), np.nan)
             for name, column in quantities.items():
-                values[:, QUANTITIES.index(name)] = column
+                table, names = (traits, TRAITS) if name in TRAITS else (values, QUANTITIES)
+                table[:, names.index(name)] = column
             return cls(
                 np.full(count, stamps),
                 _names(sensor, count),
@@ -77,6 +89,8 @@ class Measurements:
                 _in_three_axes(sensor_velocity, count, rank=1),
                 _in_three_axes(covariance, count, rank=2),
                 np.full(count, range_variance, dtype=float),
+                _names(label, count),
+                traits,
             )
         except (ValueError, IndexError, OverflowError) as error:
             raise InputError(f"the columns do not form rows: {error}") from error

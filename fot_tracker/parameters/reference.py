@@ -51,8 +51,9 @@ def _code(value: object) -> str:
 def _values(spec: Spec) -> str:
     if spec.choices:
         return ", ".join(map(_code, spec.choices))
+    items = "texts" if spec.texts else "numbers"
     kind = {bool: "true or false", str: "text", int: "whole number", float: "number"}.get(
-        type(spec.default), f"{' or '.join(map(str, spec.lengths))} numbers".strip()
+        type(spec.default), f"{' or '.join(map(str, spec.lengths))} {items}".strip()
     )
     if math.isfinite(spec.low) and math.isfinite(spec.high):
         return f"{kind}, {spec.low:g} to {spec.high:g}"

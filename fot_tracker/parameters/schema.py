@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Spec:
-    """One parameter. Its type is its default's; a tuple is a list of numbers."""
+    """One parameter. Its type is its default's; a tuple is a list of numbers, or of texts."""
 
     default: Any
     description: str
@@ -30,13 +30,15 @@ class Spec:
     """How long a list may be, unless it is empty."""
     infinite: bool = False
     """Whether `.inf` is a value."""
+    texts: bool = False
+    """Whether a list holds texts."""
     live: bool = False
     """Whether it may change while the node runs."""
 
     def accept(self, key: str, value: object) -> Any:
         """The value in this parameter's type, or an InputError that names the key."""
         if isinstance(self.default, tuple):
-            return self._numbers(key, value)
+            return self._items(key, value)
         if isinstance(self.default, bool):
             if not isinstance(value, bool):
                 raise InputError(f"{key} must be true or false, not {value!r}")
@@ -57,9 +59,11 @@ class Spec:
             raise InputError(f"{key} must be one of {allowed}, not {value!r}")
         return accepted
 
-    def _numbers(self, key: str, value: object) -> tuple[float, ...]:
+    def _items(self, key: str, value: object) -> tuple[Any, ...]:
         listed = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
         items: Any = value if listed else () if value is None else (value,)
+        if self.texts:
+            return tuple(Spec("", "").accept(key, item) for item in items)
         numbers = tuple(self._number(key, item) for item in items)
         if numbers and self.lengths and len(numbers) not in self.lengths:
             allowed = " or ".join(map(str, self.lengths))

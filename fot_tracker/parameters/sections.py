@@ -116,6 +116,9 @@ class Output:
         high=1000,
         live=True,
     )
+    moving_only: bool = parameter(
+        False, "An unnamed track is published only once it has moved.", live=True
+    )
     tf: bool = parameter(False, "The node also sends each filtered pose as tf.")
 
 

@@ -52,6 +52,10 @@ class Sensor:
     calibration__time_offset: float = parameter(
         0.0, "From its stamps to when it measures. The stamps stay.", low=-1e4, high=1e4
     )
+    classes: tuple[str, ...] = parameter(
+        (), "If given, detections of other classes are dropped.", texts=True, live=True
+    )
+    min_score: float = parameter(-1e30, "Detections of a lower score are dropped.", live=True)
     starts_tracks: bool = parameter(True, "Whether its unnamed detections may start a track.")
     extent: float = parameter(
         0.0, "Unnamed returns this close to each other are one target. 0: learned.", low=0, high=1e6

@@ -114,6 +114,8 @@ class Decoder:
             np.zeros((count, 3)),
             np.zeros((count, 3, 3)),
             np.zeros(count),
+            blank.label.repeat(count),
+            blank.traits.repeat(count, axis=0),
         )
         if "target" in columns and not self._sensor.target:
             rows.target[:] = [fields.name_of(name) for name in columns["target"]]

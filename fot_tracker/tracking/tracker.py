@@ -21,6 +21,7 @@ from fot_tracker.parameters.schema import flatten
 from fot_tracker.stamps import LATEST, to_stamps
 from fot_tracker.tracking.ingest.clock import Clock
 from fot_tracker.tracking.ingest.screening import Scan, Screen
+from fot_tracker.tracking.ingest.shared_names import SharedNames
 from fot_tracker.tracking.output.publisher import Publisher
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.targets.registry import Registry
@@ -49,6 +50,7 @@ class Tracker:
         self._new_names = (f"#{number}" for number in itertools.count(1))
         self._publisher = Publisher()
         self._known_routes: list[Floats] = []
+        self._on_last_status: Callable[[TrackStatus], None] | None = None
         if basis and not isinstance(parameters, Parameters):  # As the paper's other fits.
             parameters = {"fit.learn_bias": False, **dict(flatten(parameters or {}))}
         self._begin(Parameters.of(parameters))
@@ -74,6 +76,11 @@ class Tracker:
         """Tell the listener each stamp at which `sensors` has new corrections."""
         self._sensors.on_calibration = listener
 
+    def report_tracks(self, listener: Callable[[TrackStatus], None]) -> None:
+        """Hand the listener the last status of each published track, when it or the input ends. A
+        name that comes back is reported again."""
+        self._on_last_status = self._registry.on_last_status = listener
+
     def update(self, measurements: Measurements) -> Estimates:
         """Take measurements in their order of arrival, and return the estimates that they cause.
 
@@ -85,7 +92,7 @@ class Tracker:
             if restart:
                 restarted = True
                 self._sensors.models[scan.sensor].note("jump_back_in_time", 1)
-                self._begin(self.parameters)
+                self._start_again()
             for each in believed:
                 self._take(each)
         return self._publisher.collect(restarted)
@@ -108,13 +115,14 @@ class Tracker:
             target.track.finish()
         for target in self._registry.all():
             self._publisher.recall_all(target)
+            self._registry.report(target)
         return self._publisher.collect()
 
     def reset(self) -> None:
         """Forget all tracks and all that was learned. The counts are kept."""
         self._clock.finish()
         self._clock = Clock(self._sensors)
-        self._begin(self.parameters)
+        self._start_again()
 
     def reconfigure(self, parameters: Parameters) -> None:
         """Carry on with other parameters, keeping the tracks."""
@@ -154,16 +162,7 @@ class Tracker:
     def tracks(self) -> list[TrackStatus]:
         """The tracks that are being published."""
         now = self._publisher.now
-        return [
-            TrackStatus(
-                target.name,
-                target.is_overdue(now),
-                target.track.window.oldest(),
-                target.track.window.newest,
-                target.presence(now),
-            )
-            for target in self._registry.published(now)
-        ]
+        return [target.status(now) for target in self._registry.published(now)]
 
     def conflicts(self) -> tuple[Conflict, ...]:
         """The close approaches that the newest fits forecast."""
@@ -190,12 +189,19 @@ class Tracker:
         """Count a fault that was worked around on the way to the tracker."""
         self._sensors.named(sensor).note(fault, count)
 
+    def _start_again(self) -> None:
+        for target in self._registry.all():
+            self._registry.report(target)
+        self._begin(self.parameters)
+
     def _begin(self, parameters: Parameters) -> None:
         self._parameters = parameters
         self._sensors.forget()
         self._screen = Screen(self._sensors, parameters)
         self._factory = TrackFactory(parameters, self._basis, self._sensors)
         self._registry = Registry(self._factory, parameters, self._new_names)
+        self._registry.on_last_status = self._on_last_status
+        self._shared_names = SharedNames(self._sensors)
         self._associator: Associator | None = None
         self._publisher.begin(self._registry, parameters)
         self.learn_routes(self._known_routes)
@@ -208,6 +214,8 @@ class Tracker:
             if (target := self._registry.open(name, scan.stamp, now)) is None:
                 self._sensors.count_as(detections, "too_many_tracks")
                 continue
+            if len(detections) > 1 and detections[-1].is_fix():
+                self._shared_names.watch(name, detections)
             self._factory.calibration.correct(detections)
             self._registry.feed(target, detections, now)
             if self._associator:

@@ -8,6 +8,7 @@ from typing import Any
 
 from fot_tracker.fitting.maths.linear_algebra import assign
 from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.appearance import PLAIN, Appearance
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE, VX, VZ, X, Y
@@ -32,6 +33,7 @@ class Detection(Storage):
         """Whether its numbers are those of the sensor's last detection of this target."""
         self.unnamed: bool = False
         """Whether it came without a name."""
+        self.appearance: Appearance = PLAIN
         self.correction: Any = None
         """What was done to its readings for its sensor's faults."""
         self.fate: str = "used"
@@ -107,7 +109,7 @@ class Detection(Storage):
         twin = Detection(self.stamp, self.sensor, self.origin)
         assign(twin.values, self.values, VZ + 1)
         twin.vertical, twin.round, twin.fate = self.vertical, self.round, self.fate
-        twin.correction = self.correction
+        twin.correction, twin.appearance = self.correction, self.appearance
         twin.repeated, twin.unnamed = self.repeated, self.unnamed
         for reading in self.readings:
             twin.readings.append(reading.copy())

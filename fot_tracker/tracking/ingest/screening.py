@@ -9,6 +9,7 @@ from math import atan2, cos, fabs, hypot, isnan, nan, pi, sin, sqrt
 import numpy as np
 
 from fot_tracker.fitting.maths.storage import Doubles, Storage, numbers_of
+from fot_tracker.fitting.model.appearance import PLAIN, Appearance
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.observer import wrap
 from fot_tracker.fitting.model.reading import Reading
@@ -36,7 +37,7 @@ _ORIGIN = 10
 _VELOCITY = 13
 _COVARIANCE = 16
 _RANGE_VARIANCE = 25
-_WIDTH = 26
+_SCORE, _LENGTH, _BREADTH, _BOX_YAW, _MOTION, _WIDTH = range(26, 32)
 """Where a row's further numbers follow its values."""
 
 
@@ -86,12 +87,15 @@ class Screen(Storage):
     def scans(self, seen: Measurements) -> list[Scan]:
         columns = seen.values, seen.sensor_position, seen.sensor_velocity
         spreads = seen.covariance.reshape(-1, 9), seen.range_variance.reshape(-1, 1)
-        rows = np.ascontiguousarray(np.concatenate(columns + spreads, axis=1), float)
+        rows = np.ascontiguousarray(
+            np.concatenate(columns + spreads + (seen.traits,), axis=1), float
+        )
         rows = rows.reshape(len(seen.sensor), _WIDTH)  # C would not notice a missing column.
         table: Doubles = numbers_of(rows)
         stamps: list[int] = np.asarray(seen.stamp, np.int64).tolist()
         names: list[str] = seen.sensor.tolist()
         targets: list[str] = seen.target.tolist()
+        labels: list[str] = seen.label.tolist()
         scans: list[Scan] = []
         scan: Scan | None = None
         given, divided = self._parameters.sensors, self._parameters.partition.count > 1
@@ -104,6 +108,8 @@ class Screen(Storage):
             if declared is not None and declared.target:
                 target = declared.whom(target)
             fate = self._fault(stamp, model, declared)
+            if not fate and declared is not None:
+                fate = self._unwanted(labels[index], declared)
             if not fate and divided and not self._is_ours(target):
                 fate = "other_partition"
             model.count(fate or "used", 1)
@@ -111,7 +117,9 @@ class Screen(Storage):
                 if scan is None or scan.stamp != stamp:
                     scan = Scan(stamp, model.number)
                     scans.append(scan)
-                scan.add(target, self._detection(stamp, model, declared))
+                detection = self._detection(stamp, model, declared)
+                detection.appearance = self._appearance(labels[index], model)
+                scan.add(target, detection)
         return scans
 
     def _fault(self, stamp: int, model: SensorModel, declared: Sensor | None) -> str:
@@ -138,6 +146,32 @@ class Screen(Storage):
         if self._sensors.is_surplus(model):
             return "too_many_sensors"
         return "" if declared is None or declared.enabled else "disabled"
+
+    def _unwanted(self, label: str, declared: Sensor) -> str:
+        if label and declared.classes and label not in declared.classes:
+            return "other_class"
+        return "low_score" if self._row[_SCORE] < declared.min_score else ""
+
+    def _appearance(self, label: str, model: SensorModel) -> Appearance:
+        """A size or a score that is not usable is left out. Sides of 0 say nothing, as in ROS."""
+        row, said = self._row, bool(label)
+        for column in range(_SCORE, _WIDTH):
+            said = said or not isnan(row[column])
+        if not said:
+            return PLAIN
+        appearance, length, width = Appearance(), row[_LENGTH], row[_BREADTH]
+        appearance.label = label
+        appearance.motion = row[_MOTION] if fabs(row[_MOTION]) < _LARGEST else 0.0
+        if fabs(row[_SCORE]) < _LARGEST:
+            appearance.score = row[_SCORE]
+        elif not isnan(row[_SCORE]):
+            model.note("unusable_score", 1)
+        if 1 / _LARGEST < length < _LARGEST and 1 / _LARGEST < width < _LARGEST:
+            appearance.length, appearance.width = length, width
+            appearance.box_yaw = row[_BOX_YAW] if fabs(row[_BOX_YAW]) < _LARGEST else nan
+        elif fabs(length) > 0 or fabs(width) > 0:
+            model.note("unusable_size", 1)
+        return appearance
 
     def _is_ours(self, target: str) -> bool:
         partition = self._parameters.partition

@@ -71,7 +71,7 @@ class Publisher:
 
     def recall_all(self, target: Target) -> None:
         """No more will come of it."""
-        if "hindsight" in self.streams.wanted:
+        if "hindsight" in self.streams.wanted and target.is_wanted(self._registry.moving_only):
             self._recall(target, LATEST)
 
     def find_conflicts(self, now: int) -> list[Conflict]:

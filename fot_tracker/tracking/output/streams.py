@@ -31,7 +31,7 @@ def due(targets: list[Target], stamp: int, now: int) -> list[Target]:
             and target.track.window.newest <= stamp
             and target.is_published(now)
         ):
-            target.issued = stamp
+            target.issued, target.shown = stamp, True
             found.append(target)
     return found
 

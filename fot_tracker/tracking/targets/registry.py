@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from fot_tracker.estimates import TrackStatus
 from fot_tracker.fitting.fit import Waypoint
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.parameters import Parameters
@@ -24,6 +25,9 @@ class Registry:
         self.targets: dict[str, Target] = {}
         """Lost ones too, which are not published."""
         self.on_end: Callable[[Target], None] | None = None
+        self.on_last_status: Callable[[TrackStatus], None] | None = None
+        """Hears of each target that was shown, once no more will come of it under its name."""
+        self.moving_only: bool = parameters.output.moving_only
         self._factory: TrackFactory = factory
         self._names: Iterator[str] = names
         self._knowledge: dict[str, Knowledge] = knowledge_by_name(parameters)
@@ -38,6 +42,7 @@ class Registry:
         """No named target falls silent before this stamp."""
 
     def reconfigure(self, parameters: Parameters) -> None:
+        self.moving_only = parameters.output.moving_only
         self._timeout, self._next_expiry = parameters.tracks.timeout, -LATEST
         if self._factory.reconfigure(parameters):
             self._dormant.clear()
@@ -53,16 +58,18 @@ class Registry:
         return named + [target for target in self.targets.values() if not target.named]
 
     def published(self, now: int) -> list[Target]:
-        return [target for target in self.all() if target.is_published(now)]
+        return [target for target in self._wanted(self.all()) if target.is_published(now)]
 
     def published_for(self, then: int, now: int) -> list[Target]:
         """Those that were there at an earlier stamp, as far as is known now."""
-        return [target for target in self.all() + self._ended if target.was_there(then, now)]
+        return [
+            each for each in self._wanted(self.all() + self._ended) if each.was_there(then, now)
+        ]
 
     def take_updated(self) -> list[Target]:
-        """Those that were fed since the last call."""
-        updated, self._updated = self._updated, {}
-        return [target for target in updated if self.holds(target)]
+        """Those that were fed since the last call, and are to be published."""
+        updated, self._updated = list(self._updated), {}
+        return [target for target in self._wanted(updated) if self.holds(target)]
 
     def open(self, name: str, stamp: int, now: int) -> Target | None:
         """The target of this name. At the limit a new one displaces an unnamed one, if any."""
@@ -76,7 +83,8 @@ class Registry:
         dormant: Target | None = self._dormant.pop(name, None)
         track = self._factory.new_track(stamp) if dormant is None else dormant.track
         target = self._add(Target(name, True, track, Existence(stamp, None, 1)))
-        target.issued = -LATEST if dormant is None else dormant.issued
+        if dormant is not None:
+            target.issued, target.attributes = dormant.issued, dormant.attributes
         return target
 
     def create(self, stamp: int, survival: Survival, hits: int) -> Target | None:
@@ -88,7 +96,7 @@ class Registry:
 
     def feed(self, target: Target, detections: list[Detection], now: int) -> None:
         """Give a target detections of one stamp."""
-        target.track.add(detections, now)
+        target.add(detections, now)
         self._updated[target] = None
         if target.named:
             self._next_expiry = min(self._next_expiry, target.expiry(self._timeout))
@@ -105,11 +113,11 @@ class Registry:
 
     def merge(self, kept: Target, other: Target, now: int) -> None:
         """The longer of their tracks goes on, under the kept one's name and with all detections."""
-        del self.targets[other.name]
+        self.report(self.targets.pop(other.name))
         lesser = other.track
         if len(lesser.window.knots) > len(kept.track.window.knots) or not kept.track.is_placed():
             lesser, kept.track = kept.track, lesser
-            kept.issued = max(kept.issued, other.issued)
+            kept.issued, kept.attributes = max(kept.issued, other.issued), other.attributes
             self._inform(kept)
             kept.track.estimator.follow_waypoints()
         kept.existence.sights = other.existence.sights | kept.existence.sights
@@ -118,7 +126,7 @@ class Registry:
     def end(self, target: Target) -> None:
         if self.on_end is not None:
             self.on_end(target)
-        del self.targets[target.name]
+        self.report(self.targets.pop(target.name))
         target.track.end()
         if not target.named:
             self._ended.append(target)
@@ -126,6 +134,10 @@ class Registry:
         self._dormant[target.name] = target
         if len(self._dormant) > _MOST_DORMANT:
             del self._dormant[next(iter(self._dormant))]
+
+    def report(self, target: Target) -> None:
+        if target.shown and self.on_last_status is not None:
+            self.on_last_status(target.status(target.track.heard))
 
     def expire(self, now: int) -> None:
         """End the named targets that have fallen silent."""
@@ -147,6 +159,9 @@ class Registry:
             self._inform(self.targets[name])
             self.targets[name].track.estimator.follow_waypoints()
 
+    def _wanted(self, targets: list[Target]) -> list[Target]:
+        return [target for target in targets if target.is_wanted(self.moving_only)]
+
     def _add(self, target: Target) -> Target:
         self.targets[target.name] = target
         self._inform(target)
@@ -156,7 +171,8 @@ class Registry:
         target.track.estimator.knowledge = self._knowledge.get(target.name) or Knowledge()
 
     def _rename(self, target: Target) -> None:
-        target.name, target.named = self._new_name(), False
+        self.report(target)
+        target.name, target.shown = self._new_name(), False
         self._add(target)
 
     def _new_name(self) -> str:

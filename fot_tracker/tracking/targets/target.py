@@ -3,9 +3,12 @@
 
 from __future__ import annotations
 
+from fot_tracker.estimates import TrackStatus
+from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE
+from fot_tracker.tracking.targets.attributes import Attributes
 from fot_tracker.tracking.targets.existence import Existence
 from fot_tracker.tracking.track.track import Track
 
@@ -25,6 +28,9 @@ class Target:
         """Whether the name is the sensors' own."""
         self.track: Track = track
         self.existence: Existence = existence
+        self.attributes: Attributes = Attributes()
+        self.shown: bool = False
+        """Whether an estimate of it has been issued."""
         self.whole: Target | None = None
         """The target that it is a further part of. It is not published while it is."""
         self.issued: int = -LATEST
@@ -63,8 +69,29 @@ class Target:
         seconds = timeout or _SILENT_GAPS * self.track.window.gap or _FIRST_TIMEOUT
         return self.track.heard + int(min(seconds, 1e9) * SECOND)
 
-    def is_overdue(self, now: int) -> bool:
-        return self._silent_gaps(now) > 1.5
+    def add(self, detections: list[Detection], now: int) -> None:
+        """Of one stamp."""
+        attributes, motion = self.attributes, 0.0
+        self.track.add(detections, now)
+        for detection in detections:
+            attributes.add(detection.appearance)
+            motion += detection.appearance.motion
+        if self.track.is_placed():
+            attributes.mobility.follow(self.track.window.last(), attributes.extent.radius(), motion)
+
+    def status(self, now: int) -> TrackStatus:
+        window, attributes = self.track.window, self.attributes
+        oldest, overdue = (
+            window.oldest() if window.knots else window.newest,
+            self._silent_gaps(now) > 1.5,
+        )
+        return TrackStatus(
+            *(self.name, overdue, oldest, window.newest, self.presence(now), window.born),
+            *(attributes.labels.commonest(), *attributes.extent.box(), attributes.mobility.moved),
+        )
+
+    def is_wanted(self, moving_only: bool) -> bool:
+        return self.named or self.attributes.mobility.moved or not moving_only
 
     def is_published(self, now: int) -> bool:
         """Placed, and more likely there than not."""
