@@ -105,7 +105,7 @@ class NmeaRecording:
 
 def _is_table(job: Job) -> bool:
     with open_packed(job.source, job.encoding) as opened, suppress(InputError):
-        return bool(layout(find_header(opened.text, {}).cells, {}, job.units))
+        return bool(layout(find_header(opened.text, {}).cells, {}, job.units, {}))
     return False
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, VX, Measurements, X, Z
+from fot_tracker.measurements import BEARING, BOX_YAW, ELEVATION, RANGE, VX, Measurements, X, Z
 
 
 def place(local: Measurements, position: Floats, rotation: Floats | None = None) -> Measurements:
@@ -16,7 +16,7 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
 
     What was not measured stays so. A known `local.sensor_position` is relative to `position`.
     """
-    values, covariance = local.values.copy(), local.covariance
+    values, covariance, traits = local.values.copy(), local.covariance, local.traits
     points, origin = values[:, X:RANGE], local.sensor_position.copy()
     origin[np.isnan(origin)] = 0.0
     if rotation is not None:
@@ -27,8 +27,15 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
             origin = _turn(rotation, origin)
             if covariance.any():
                 covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
+            if np.isfinite(yaw := traits[:, BOX_YAW]).any():
+                angles, traits = np.column_stack([yaw, np.zeros(len(yaw))]), traits.copy()
+                _turn_angles(rotation, angles)
+                traits[:, BOX_YAW] = angles[:, 0]
     points += position
-    return replace(local, values=values, covariance=covariance, sensor_position=origin + position)
+    origin = origin + position
+    return replace(
+        local, values=values, covariance=covariance, sensor_position=origin, traits=traits
+    )
 
 
 def yaw_rotation(yaw: ArrayLike) -> Floats:

@@ -83,6 +83,11 @@ _KNOWN: dict[str, tuple[dict[str, float], str]] = {
     "vz": (METRES_A_SECOND, "velz velocityz"),
     "sog": ({"kn": KNOT} | METRES_A_SECOND, "speedoverground"),
     "cog": ({"deg": math.pi / 180} | _ANGLE, "courseoverground"),
+    "class": ({}, ""),
+    "score": ({}, ""),
+    "length": (METRES, ""),
+    "width": (METRES, ""),
+    "box_yaw": (_ANGLE, ""),
 }
 """Each column's units, the usual one first, and its other names, the surer ones before a bar."""
 _MEASURED = ("x", "latitude", "lat_lon", "range", "bearing", "elevation", "range_rate")
@@ -90,6 +95,8 @@ _PAIRS = (("x", "y"), ("latitude", "longitude"), ("sensor_x", "sensor_y"))
 _SPARE = {"vx": "vy", "vy": "vx", "vz": "vx", "sog": "cog", "cog": "sog"}
 _SPARE |= {"north_south": "latitude", "east_west": "longitude"}
 """Columns that are left out if anything about them is unclear, each with one that it needs."""
+TRAITS = {"class": "", "score": "", "length": "width", "width": "length", "box_yaw": "length"}
+"""So are these, which describe a target, but with a note."""
 
 
 @dataclass(frozen=True)
@@ -135,9 +142,15 @@ def recognise(cells: Sequence[str], headers: Mapping[str, str]) -> dict[str, lis
 
 
 def layout(
-    cells: Sequence[str], headers: Mapping[str, str], units: Mapping[str, str]
+    cells: Sequence[str],
+    headers: Mapping[str, str],
+    units: Mapping[str, str],
+    below: Mapping[str, str],
 ) -> dict[str, Column]:
-    """The columns of a header, by our names, or an InputError that says what is missing."""
+    """The columns of a header, by our names, or an InputError that says what is missing.
+
+    `below` has the units in a row below the header, which `units` override.
+    """
     found = recognise(cells, headers)
     among = "among " + (", ".join(repr(cell.strip()[:30]) for cell in cells[:20]) or "nothing")
     for name, header in headers.items():
@@ -153,7 +166,9 @@ def layout(
         )
     if "lat_lon" not in headers and found.keys() & {*_MEASURED} - {"lat_lon"}:
         found.pop("lat_lon", None)
-    columns = _columns(found, cells, units, spare={*_SPARE, "date"} - {*headers, *units})
+    spare = ({*_SPARE, "date"} - {*below} | {*TRAITS}) - {*headers, *units}
+    units = {**below, **units}
+    columns = _columns(found, cells, units, spare)
     time = cells[columns["time"].index].strip()
     if _plain(time) in _FRAMES.split() and "time" not in {*headers, *units}:
         raise InputError(f"{time!r} counts frames; say their rate, as in --unit time=29.97hz")

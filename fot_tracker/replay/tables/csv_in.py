@@ -15,6 +15,7 @@ from fot_tracker.measurements import BEARING, QUANTITIES, RANGE, RANGE_RATE, VX,
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.replay.job import Job
 from fot_tracker.replay.paths import groups
+from fot_tracker.replay.tables.columns import TRAITS
 from fot_tracker.replay.tables.description import in_a_line
 from fot_tracker.replay.tables.meanings import RELATIVE
 from fot_tracker.replay.tables.one_path import LONE_TARGET, OnePath
@@ -185,9 +186,10 @@ class CsvRecording:
 
 
 def _as_measured(block: Block) -> Measurements:
-    quantities = {name: block[name] for name in QUANTITIES if name in block}
+    quantities = {name: block[name] for name in (*QUANTITIES, *TRAITS) if name in block}
+    names: dict[str, Names] = {"label": quantities.pop("class")} if "class" in block else {}
     rows = Measurements.of(stamp=block["time"], sensor=_UNNAMED_SENSOR, **quantities)
-    names: dict[str, Names] = {key: block[key] for key in ("sensor", "target") if key in block}
+    names |= {key: block[key] for key in ("sensor", "target") if key in block}
     if "sensor" in names:
         names["sensor"][names["sensor"] == ""] = _UNNAMED_SENSOR
     return replace(rows, **names)
@@ -208,3 +210,4 @@ def _place_by_row(rows: Measurements, block: Block) -> Flags:
 
 def _overwrite(rows: Measurements, which: Ints | Flags, placed: Measurements) -> None:
     rows.values[which], rows.sensor_position[which] = placed.values, placed.sensor_position
+    rows.traits[which] = placed.traits

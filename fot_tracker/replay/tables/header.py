@@ -54,7 +54,7 @@ def find_header(file: io.TextIOWrapper, given: Mapping[str, str]) -> Header:
                 break  # Then spaces only pad the cells, or part the words of a name.
             cells = cells_of(_COMMENT.sub("", line), separator)
             if 1 < len(cells) <= _MOST_COLUMNS or separator == ",":
-                found = len(columns.recognise(cells[:_MOST_COLUMNS], given))
+                found = len(columns.recognise(cells[:_MOST_COLUMNS], given).keys() - columns.TRAITS)
                 known += found
                 if (rank := (found, separator != " ", len(cells))) > best:
                     best = rank

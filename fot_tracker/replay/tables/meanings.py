@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fot_tracker.arrays import Floats
 from fot_tracker.errors import InputError
 from fot_tracker.replay.tables.cells import Cells
 from fot_tracker.replay.tables.columns import Column
@@ -65,11 +66,16 @@ def scaled_degrees(columns: Mapping[str, Column], sample: Sample, mark: str) -> 
     }
 
 
+def look_like_degrees(angles: Floats) -> bool:
+    finite = angles[np.isfinite(angles)]
+    return bool((np.abs(finite) > 7).sum() > 0.1 * len(finite))
+
+
 def check_angles(columns: Mapping[str, Column], sample: Sample, mark: str) -> None:
     for name in _ANGLES:
         if name in columns and not columns[name].unit:
             angles = np.abs(Cells(mark).numbers(sample[name]))
-            if len(angles := angles[np.isfinite(angles)]) and np.mean(angles > 7) > 0.1:
+            if look_like_degrees(angles := angles[np.isfinite(angles)]):
                 raise InputError(
                     f"{name} reaches {angles.max():g}, which looks like degrees; "
                     f"say --unit {name}=deg, or =rad"

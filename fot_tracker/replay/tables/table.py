@@ -13,21 +13,21 @@ import numpy as np
 
 from fot_tracker.errors import InputError
 from fot_tracker.replay.job import Job
-from fot_tracker.replay.tables import columns, dates, meanings
+from fot_tracker.replay.tables import columns, dates, meanings, traits
 from fot_tracker.replay.tables.cells import Cells, decimal_mark, signed
-from fot_tracker.replay.tables.columns import Column
+from fot_tracker.replay.tables.columns import TRAITS, Column
 from fot_tracker.replay.tables.header import Header, cells_of, find_header
 from fot_tracker.replay.tables.packing import Opened, open_packed
 from fot_tracker.replay.tables.rows import Rows, read_rows
 from fot_tracker.stamps import LATEST
 
 Block = dict[str, Any]
-"""Arrays by column name: stamps for time, names for sensor and target, else numbers in SI."""
+"""Arrays by column name: stamps for time, text for sensor, target and class, else SI numbers."""
 
 _SAMPLE_ROWS = 200
 _NAMES = ("sensor", "target")
 _HEMISPHERES = {"latitude": ("north_south", "NS"), "longitude": ("east_west", "EW")}
-_TEXTS = (*_NAMES, "date", "lat_lon")
+_TEXTS = (*_NAMES, "date", "lat_lon", *TRAITS)
 _BODY = "body"
 """The target of a file of poses."""
 _log = logging.getLogger(__name__)
@@ -62,10 +62,10 @@ class Table:
     def _rows(self, opened: Opened) -> Iterator[Rows]:
         given, units = self._job.columns, self._job.units
         self.header = header = find_header(opened.text, given)
-        self.columns = columns.layout(header.cells, given, units)
+        self.columns = columns.layout(header.cells, given, units, {})
         below = cells_of("".join(header.below[:1]), header.separator)
         if said := columns.units_of_row(below, self.columns):
-            self.columns = columns.layout(header.cells, given, {**said, **units})
+            self.columns = columns.layout(header.cells, given, units, said)
             header = header._replace(above=header.above + header.below[:1], below=header.below[1:])
         return read_rows(opened.text, header, self.columns["time"].index == 0)
 
@@ -79,7 +79,14 @@ class Table:
             s.position for s in job.parameters.sensors.values()
         ):
             for name in meanings.beside_a_position(sample, mark, job.columns):
-                self._leave_out(name)
+                index = self.columns[name].index
+                self._leave_out(
+                    name,
+                    index,
+                    "beside a whole position, and no sensor has a place; --column "
+                    f"{name}={self.header.cells[index].strip()} reads it as a sensor's {name}",
+                )
+        self._settle_traits(sample)
         self.columns |= meanings.scaled_degrees(self.columns, sample, mark)
         meanings.check_angles(self.columns, sample, mark)
         self._settle_time(sample)
@@ -112,14 +119,24 @@ class Table:
         elif not time.unit and days and all(map(dates.is_compact, days)):
             self.columns["time"] = replace(time, unit="ymd")
 
-    def _leave_out(self, name: str) -> None:
-        index = self.columns.pop(name).index
-        header = self.header.cells[index].strip()
-        self.left_out[index] = (
-            f"beside a whole position, and no sensor has a place; "
-            f"--column {name}={header} reads it as a sensor's {name}"
-        )
-        _log.warning("%r is left out: it stands %s", header, self.left_out[index])
+    def _settle_traits(self, sample: meanings.Sample) -> None:
+        found = columns.recognise(self.header.cells, self._job.columns)
+        for name in [name for name in TRAITS if name in found]:
+            (index, _), *rivals = found[name]
+            if rivals and name not in self.columns:
+                self._leave_out(name, index, f"one of several; choose with --column {name}=HEADER")
+            elif name not in self.columns:
+                self._leave_out(name, index, f"in an unknown unit; say --unit {name}=UNIT")
+            elif why := traits.flaw(name, self.columns[name], sample[name], self._mark):
+                self._leave_out(name, index, why)
+        for name, needed in TRAITS.items():
+            if name in self.columns and needed and needed not in self.columns:
+                self._leave_out(name, self.columns[name].index, f"of no use without a {needed}")
+
+    def _leave_out(self, name: str, index: int, why: str) -> None:
+        self.columns.pop(name, None)
+        self.left_out[index] = why
+        _log.warning("%r is left out: it is %s", self.header.cells[index].strip(), why)
 
     def _whole_column(self, index: int) -> Iterator[str]:
         """By a pass of its own."""
@@ -153,6 +170,10 @@ class Table:
             elif name == "lat_lon":
                 order = -1 if column.unit == "lon_first" else 1
                 block["latitude"], block["longitude"] = reader.pairs(cells)[::order]
+            elif name == "class":
+                block[name] = traits.labels(cells)
+            elif name in TRAITS:
+                block[name] = traits.numbers(cells, self._mark) * column.scale
             else:
                 north = math.pi / 2 if column.unit == "compass" else 0.0
                 block[name] = reader.numbers(cells) * column.scale + north
@@ -184,7 +205,8 @@ def _on_side(cell: str, side: str, letters: str) -> str:
 
 
 def _explain(cell: str, own: dict[str, Sequence[str]], row: int) -> str:
-    name = next((name for name in own if name not in _NAMES and own[name][row] == cell), None)
+    free = *_NAMES, *TRAITS
+    name = next((name for name in own if name not in free and own[name][row] == cell), None)
     if name is None:
         return "there are more cells than the header has"
     wanted = {"time": "seconds or a date like 2025-01-31T12:00:00Z", "lat_lon": "two numbers"}
