@@ -103,8 +103,12 @@ class Sensor:
     )
     qos__depth: int = parameter(1000, "Messages that DDS holds for the node.", low=1, high=5000)
 
-    length_unit: str = parameter("m", "Of x, y, z, range and altitude.", choices=tuple(METRES))
-    angle_unit: str = parameter("rad", "Of bearing, elevation and course.", choices=("rad", "deg"))
+    length_unit: str = parameter(
+        "m", "Of x, y, z, range, altitude and a box.", choices=tuple(METRES)
+    )
+    angle_unit: str = parameter(
+        "rad", "Of bearing, elevation, course and box_yaw.", choices=("rad", "deg")
+    )
     speed_unit: str = parameter("m/s", "Of vx, vy, vz and speed.", choices=tuple(METRES_A_SECOND))
     bearing_convention: str = parameter(
         "ccw",
@@ -137,6 +141,13 @@ class Sensor:
     fields__altitude: str = parameter("", "In the datum of world.origin.")
     fields__covariance: str = parameter("", "Of the position: 36, 9, 6 (a triangle) or 4 numbers.")
     fields__range_variance: str = parameter("", "The variance of the range.")
+    fields__class: str = parameter("", "Text, a number, or an array of vision_msgs' hypotheses.")
+    fields__score: str = parameter("", "Higher is surer. A number, or such an array.")
+    fields__length: str = parameter("", "The first side of the target's box.")
+    fields__width: str = parameter("", "Its second side.")
+    fields__box_yaw: str = parameter(
+        "", "The first side's angle, counter-clockwise from the frame's x axis, or a quaternion."
+    )
     fields__sensor_position: str = parameter("", "A point that was measured from, as an anchor.")
 
     @property

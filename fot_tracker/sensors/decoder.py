@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,18 +40,25 @@ from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.sensors.lenses import Lens
 from fot_tracker.sensors.placement import angles_of
 from fot_tracker.sensors.poses import rotation_of
+from fot_tracker.sensors.traits import TRAITS, read_classes, with_boxes
 
 _LOCATING = {*QUANTITIES[:VX], "direction", "latitude", "pixel", "sentence"}
-_PAIRS = (("x", "y"), ("latitude", "longitude"), ("vx", "vy"), ("speed", "course"))
+_PAIRS = (
+    ("x", "y"),
+    ("latitude", "longitude"),
+    ("vx", "vy"),
+    ("speed", "course"),
+    ("length", "width"),
+)
 _SCAN_SIZE = 1.0
 """A person, a robot or a pallet."""
 _MOST_RETURNS = 1_000_000
 """Of a message that is segmented."""
 _MATRICES = {
-    36: [[0, 1, 2], [6, 7, 8], [12, 13, 14]],
-    9: [[0, 1, 2], [3, 4, 5], [6, 7, 8]],
-    6: [[0, 1, 2], [1, 3, 4], [2, 4, 5]],
-    4: [[0, 1], [2, 3]],
+    36: np.array([[0, 1, 2], [6, 7, 8], [12, 13, 14]]),
+    9: np.array([[0, 1, 2], [3, 4, 5], [6, 7, 8]]),
+    6: np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]]),
+    4: np.array([[0, 1], [2, 3]]),
 }
 """Where the covariance of x, y and z lies in an array of each length."""
 
@@ -69,7 +77,15 @@ class Decoder:
             {**HEADER, **self.format.paths, **(TWIST if self._twist else {})}
         )
         self._getters = {key: fields.getter(path) for key, path in self.paths.items()}
-        self._optional = {"stamp", "frame", "range_variance", "target"} - self._given.keys()
+        self._optional = {
+            "stamp",
+            "frame",
+            "range_variance",
+            "target",
+            *TRAITS,
+        } - self._given.keys()
+        self._measured = [key for key in self.paths if key not in {*HEADER, *TRAITS}]
+        self._describes = not TRAITS.isdisjoint(self.paths)
         if not self._cloud:
             self._check(type_name)
         self.geodetic = not {"latitude", "sentence"}.isdisjoint(self.paths)
@@ -118,7 +134,7 @@ class Decoder:
             blank.traits.repeat(count, axis=0),
         )
         if "target" in columns and not self._sensor.target:
-            rows.target[:] = [fields.name_of(name) for name in columns["target"]]
+            rows.target[:] = list(map(fields.name_of, columns["target"]))
         with np.errstate(all="ignore"):  # The tracker counts what is not finite.
             if "sensor_position" in columns:
                 rows.sensor_position[:] = _vectors(columns["sensor_position"]) * self._length
@@ -128,6 +144,10 @@ class Decoder:
             if "covariance" in columns and self.format.declares(message):
                 rows.covariance[:] = _matrices(columns["covariance"]) * self._length**2
             self._fill(rows.values, columns)
+            if self._describes:
+                read = partial(self._trait, message, columns)
+                read_classes(rows, read, self.format)
+                rows = with_boxes(rows, read, self.format, self._length, self._angle)
         if self._twist:  # It is in the body's frame.
             turn = rotation_of(*fields.quaternion_of(message.pose.pose.orientation))
             rows.values[:, VX:] = rows.values[:, VX:] @ turn.T
@@ -178,10 +198,17 @@ class Decoder:
         if self._type == SCAN:
             return _scan_columns(message)
         columns = {}
-        for key, path in self.paths.items():
-            if key not in HEADER and (value := self._read(key, message)) is not None:
-                columns[key] = value if "[]" in path else [value]
+        for key in self._measured:
+            if (value := self._read(key, message)) is not None:
+                columns[key] = value if "[]" in self.paths[key] else [value]
         return columns
+
+    def _trait(self, message: Any, columns: Mapping[str, Any], key: str) -> Sequence[Any]:
+        if self._cloud:
+            return columns.get(key, ())
+        if (value := self._read(key, message)) is None:
+            return ()
+        return value if "[]" in self.paths[key] else [value]
 
     def _cloud_columns(self, cloud: Any) -> dict[str, Any]:
         self._limit(cloud.width * cloud.height)
@@ -250,8 +277,8 @@ def _vectors(column: Any) -> Floats:
 
 def _matrices(column: Any) -> Floats:
     matrices = np.zeros((len(column), 3, 3))
-    for matrix, numbers in zip(matrices, column, strict=True):
+    for row, numbers in enumerate(column):
         if numbers is not None:
             index = _MATRICES[len(numbers)]
-            matrix[: len(index), : len(index)] = np.asarray(numbers)[np.array(index)]
+            matrices[row, : len(index), : len(index)] = np.asarray(numbers)[index]
     return matrices

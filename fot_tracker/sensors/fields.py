@@ -26,13 +26,14 @@ def getter(path: str) -> Getter:
     array = attrgetter(head)
     inner = getter(tail[1:]) if tail else None
     if not index:
-        return (lambda message: [inner(item) for item in array(message)]) if inner else array
+        return (lambda message: list(map(inner, array(message)))) if inner else array
+    number = int(index)
 
     def element(message: Any) -> Any:
         items = array(message)
-        if int(index) >= len(items):
+        if number >= len(items):
             return None
-        return inner(items[int(index)]) if inner else items[int(index)]
+        return inner(items[number]) if inner else items[number]
 
     return element
 
@@ -63,9 +64,8 @@ def stamp_of(time: Any) -> int:
 
 
 def name_of(value: Any) -> str:
-    """A target's name from text, a number or a UUID. The nil UUID names nobody."""
-    value = getattr(value, "uuid", value)
-    if isinstance(value, str):
+    """A target's name or class from text, a number or a UUID. The nil UUID names nobody."""
+    if isinstance(value, str) or isinstance(value := getattr(value, "uuid", value), str):
         return value.strip()
     if isinstance(value, float | np.floating):
         return f"{value:.17g}" if np.isfinite(value) else ""

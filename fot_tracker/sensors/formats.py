@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
@@ -32,10 +32,18 @@ class Format:
     """Whether the message's frame lies at the sensor, as `odom` does not."""
     declares: Callable[[Any], bool] = lambda message: True
     """Whether the message's covariance means anything."""
+    classes: Mapping[str, str] = field(default_factory=dict)
+    """The names of numbered classes."""
+    aligned: bool = False
+    """Whether its boxes lie along the axes of its frame."""
 
 
 def _point(path: str, prefix: str = "") -> dict[str, str]:
     return {f"{prefix}{axis}": f"{path}.{axis}" for axis in "xyz"}
+
+
+def _size(path: str) -> dict[str, str]:
+    return {"length": f"{path}.x", "width": f"{path}.y", "height": f"{path}.z"}
 
 
 def _check_range(message: Any) -> None:
@@ -52,6 +60,7 @@ def _check_fix(message: Any) -> None:
 
 
 _POSE = _point("pose.pose.position") | {"covariance": "pose.covariance"}
+_HYPOTHESES = dict.fromkeys(("class", "score"), "detections[].results")
 FORMATS = {
     "geometry_msgs/msg/PointStamped": Format(_point("point")),
     "geometry_msgs/msg/PoseStamped": Format(_point("pose.position")),
@@ -68,10 +77,17 @@ FORMATS = {
     "vision_msgs/msg/Detection3DArray": Format(
         _point("detections[].bbox.center.position")
         | {"target": "detections[].id", "covariance": "detections[].results[0].pose.covariance"}
+        | _HYPOTHESES
+        | _size("detections[].bbox.size")
+        | {"box_yaw": "detections[].bbox.center.orientation"}
     ),
     "radar_msgs/msg/RadarTracks": Format(
         _point("tracks[].position")
         | {"target": "tracks[].uuid", "covariance": "tracks[].position_covariance"}
+        | _size("tracks[].size")
+        | {"class": "tracks[].classification"},
+        classes={"0": "", "1": "static", "2": "dynamic"},
+        aligned=True,
     ),
     "sensor_msgs/msg/Range": Format({"range": "range", "range_variance": "variance"}, _check_range),
     "geometry_msgs/msg/Vector3Stamped": Format({"direction": "vector"}),
@@ -85,7 +101,7 @@ FORMATS = {
     ),
     SCAN: Format({"range": "ranges[]"}),
     "vision_msgs/msg/Detection2DArray": Format(
-        {"pixel": "detections[].bbox.center", "target": "detections[].id"}
+        {"pixel": "detections[].bbox.center", "target": "detections[].id"} | _HYPOTHESES
     ),
     "geometry_msgs/msg/TwistStamped": Format(_point("twist.linear", "v")),
     "geometry_msgs/msg/TwistWithCovarianceStamped": Format(_point("twist.twist.linear", "v")),

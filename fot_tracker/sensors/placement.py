@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
 from fot_tracker.measurements import BEARING, BOX_YAW, ELEVATION, RANGE, VX, Measurements, X, Z
+from fot_tracker.sensors.boxes import Boxes, set_footprints
 
 
 def place(local: Measurements, position: Floats, rotation: Floats | None = None) -> Measurements:
@@ -27,7 +28,9 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
             origin = _turn(rotation, origin)
             if covariance.any():
                 covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
-            if np.isfinite(yaw := traits[:, BOX_YAW]).any():
+            if isinstance(local, Boxes):
+                set_footprints(traits := traits.copy(), local.sides, rotation @ local.axes)
+            elif np.isfinite(yaw := traits[:, BOX_YAW]).any():
                 angles, traits = np.column_stack([yaw, np.zeros(len(yaw))]), traits.copy()
                 _turn_angles(rotation, angles)
                 traits[:, BOX_YAW] = angles[:, 0]
