@@ -19,11 +19,11 @@ _DELETE_ALL = 3
 _GOLDEN = 0.618033988749895
 
 
-def colour_of(name: str, saturation: float = 0.62) -> Colour:
+def colour_of(name: str, saturation: float = 0.62, value: float = 1.0) -> Colour:
     """Always the same for a name. Numbered tracks differ most, and red is left for conflicts."""
     number = name.removeprefix("#")
     step = int(number) if number.isdecimal() and len(number) < 10 else checksum(name)
-    return colorsys.hsv_to_rgb(0.07 + 0.8 * (step * _GOLDEN % 1), saturation, 1.0)
+    return colorsys.hsv_to_rgb(0.07 + 0.8 * (step * _GOLDEN % 1), saturation, value)
 
 
 def circle(sides: int) -> Floats:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fot_tracker.arrays import Floats, Ints
+from fot_tracker.display.footprints import direction
 from fot_tracker.display.headings import Headings
 from fot_tracker.display.names import forecast_topics, token
 from fot_tracker.estimates import Conflict, Estimates, States
@@ -23,6 +24,7 @@ POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TRAJECTORIES = "trajectory_msgs/msg/MultiDOFJointTrajectory"
 STATUSES = "diagnostic_msgs/msg/DiagnosticArray"
 OK, WARN, ERROR = range(3)
+_RESULT = "vision_msgs/msg/ObjectHypothesisWithPose"
 _UNKNOWN_ANGLE = math.pi**2 / 3
 """The variance of an angle that may be anything."""
 _STEPS = 8
@@ -118,18 +120,24 @@ class Messages:
         return self.stamp(self.new(PATH, poses=poses), now)
 
     def tracks(self, now: int) -> Any:
-        """Each as one result, of the class "tracked" or "coasting"."""
+        """The first result of each is "tracked" or "coasting", and a second has any class."""
         tracks, detections = self._tracker.tracks(), []
         states = self._tracker.sample([track.name for track in tracks], np.full(len(tracks), now))
         for row, (track, yaw) in enumerate(zip(tracks, self.headings.of(states), strict=True)):
-            result = self.new("vision_msgs/msg/ObjectHypothesisWithPose")
+            result, place = self.new(_RESULT), states.position[row].tolist()
             result.hypothesis.class_id = "coasting" if track.coasting else "tracked"
             result.hypothesis.score, pose = float(track.presence), result.pose.pose
-            set_pose(pose.position, pose.orientation, states.position[row].tolist(), yaw)
+            set_pose(pose.position, pose.orientation, place, yaw)
             result.pose.covariance.reshape(6, 6)[:3, :3] = states.covariance[row, :3, :3]
             result.pose.covariance[21::7] = _UNKNOWN_ANGLE
             found = self.new("vision_msgs/msg/Detection3D", id=track.name, results=[result])
-            found.bbox.center = pose
+            if track.label:
+                found.results.append(kind := self.new(_RESULT, pose=result.pose))
+                kind.hypothesis.class_id, kind.hypothesis.score = track.label, 1.0
+            box = found.bbox
+            set_pose(box.center.position, box.center.orientation, place, direction(track, yaw))
+            if math.isfinite(track.length + track.width):
+                box.size.x, box.size.y = track.length, track.width
             detections.append(self.stamp(found, now))
         return self.stamp(self.new(TRACKS, detections=detections), now)
 

@@ -15,10 +15,12 @@ from fot_tracker.display.canvas import (
     STRIP,
     TRIANGLES,
     Canvas,
+    Colour,
     circle,
     colour_of,
 )
 from fot_tracker.display.detections import Detections
+from fot_tracker.display.footprints import outline
 from fot_tracker.display.messages import Messages
 from fot_tracker.estimates import Conflict, States, TrackStatus
 from fot_tracker.sensors.placement import yaw_rotation
@@ -91,19 +93,27 @@ class Picture:
             trail.append(smoothed.copy())
         points = np.array([*list(trail)[:: 10 if crowded else 1], smoothed, present])
         fading = 0.6 if crowded else np.linspace(0.1, 0.95, len(points))
-        canvas.shape("trails", STRIP, points, 0.3, colour_of(track.name), fading)
+        canvas.shape("trails", STRIP, points, 0.3, _colour(track), fading)
 
     def _draw_present(self, canvas: Canvas, track: TrackStatus, now: States, crowded: bool) -> None:
-        colour, unit = colour_of(track.name), canvas.unit * (0.5 if crowded else 1)
+        colour, unit = _colour(track), canvas.unit * (0.5 if crowded else 1)
         position = now.position[0] + (0, 0, 0.3 * unit)
-        turn = yaw_rotation(self._messages.headings.of(now)[0])
+        heading = self._messages.headings.of(now)[0]
+        turn, alpha = yaw_rotation(heading), 0.4 if track.coasting else 1.0
         dart = position + unit * _DART @ turn.T
-        canvas.shape("targets", TRIANGLES, dart, 1, colour, 0.4 if track.coasting else 1.0)
+        canvas.shape("targets", TRIANGLES, dart, 1, colour, alpha)
+        clearance = 0.0
+        if math.isfinite(track.length + track.width):
+            box = outline(track, heading)
+            canvas.shape("boxes", STRIP, position + box, 0.16, colour, alpha)
+            clearance = (box @ turn[:, 1]).max()
         speed = "" if crowded else f"\n{np.linalg.norm(now.velocity):.1f} m/s"
         # Abeam, where neither the trail nor the forecast is, and on the upper side.
-        abeam = turn[:, 1] * math.copysign(1, turn[1, 1]) * (7.0, 4.2, 0)
-        beside = position + unit * (abeam + (0, 0, 1))
-        canvas.text("labels", track.name[:40] + speed, beside, 1.0 if crowded else 1.9, colour)
+        abeam = turn[:, 1] * math.copysign(1, turn[1, 1])
+        beside = position + clearance * abeam + unit * (abeam * (7.0, 4.2, 0) + (0, 0, 1))
+        title = f"{track.name[:40]} {track.label[:20]}".rstrip()
+        size = 1.0 if crowded else 1.9 if track.moved else 1.3
+        canvas.text("labels", title + speed, beside, size, colour)
 
     def _draw_conflict(self, canvas: Canvas, conflict: Conflict, now: int) -> None:
         present = self._tracker.sample(conflict.targets, np.full(2, now)).position
@@ -118,8 +128,13 @@ class Picture:
         canvas.text("conflicts", text, centre + (0, radius + 2.6 * canvas.unit, 0), 1.8, _RED)
 
 
+def _colour(track: TrackStatus) -> Colour:
+    """What has never moved is greyer and dimmer, so that the movers stand out."""
+    return colour_of(track.name) if track.moved else colour_of(track.name, 0.22, 0.65)
+
+
 def _draw_forecast(canvas: Canvas, track: TrackStatus, path: States, crowded: bool) -> None:
-    colour = colour_of(track.name)
+    colour = _colour(track)
     canvas.shape("forecasts", STRIP, path.position, 0.14, colour, 0.9)
     every = len(path) - 1 if crowded else _FORECAST_STEPS // _ELLIPSES
     chosen = path[every::every]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States
+from fot_tracker.estimates import Conflict, Estimates, Residuals, SensorStatus, States, TrackStatus
 from fot_tracker.measurements import QUANTITIES, Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.paths import groups
@@ -138,6 +138,8 @@ class History:
         self.residuals = Sample(_RESIDUAL)
         self.corrections: list[tuple[int, dict[str, SensorStatus]]] = []
         """The sensors, each time that their calibration was solved."""
+        self.tracks: dict[str, TrackStatus] = {}
+        """The last status under each name."""
         self._conflicts: dict[frozenset[str], tuple[Conflict, Conflict]] = {}
         """The first and the latest forecast of each pair's close approach."""
 
@@ -158,6 +160,10 @@ class History:
         if len(self.corrections) >= _MOST_CORRECTIONS:
             del self.corrections[1::2]
         self.corrections.append((stamp, {n: s for n, s in sensors.items() if s.bias_deviation}))
+
+    def add_track(self, track: TrackStatus) -> None:
+        if len(self.tracks) < _MOST_SAMPLES or track.name in self.tracks:
+            self.tracks[track.name] = track
 
     def add_measurements(self, measurements: Measurements) -> None:
         self.detections.add(measurements[measurements.stamp != LATEST])

@@ -82,6 +82,7 @@ def _track(
     """Stream the recording into the folder. Returns the rows of each CSV file."""
     with ExitStack() as stack:
         files = Streams(job.parameters, frame, folder, stack, job.refine, history)
+        tracker.report_tracks(files.add_track)
         rate = job.parameters.output.rate
         span = round(min(_TICKS_AT_ONCE / rate * SECOND, LATEST)) if rate else None
         topics = None

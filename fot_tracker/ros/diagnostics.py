@@ -26,10 +26,16 @@ _FRUITLESS = 3
 """Reports in a row with messages of which none was used."""
 _WHY = {
     "clutter": "its detections form no track",
+    "low_score": "its scores are below its min_score",
     "no_detection": "its messages say that they hold no detection",
+    "other_class": "its classes are not among those in its parameter classes",
     "other_partition": "its targets belong to another partition",
     "unassigned": "its detections match no track, and start none",
     "unobservable": "its readings alone cannot place a target",
+}
+_IGNORED = {
+    "unusable_score": "scores that are not finite numbers are ignored",
+    "unusable_size": "boxes whose sides are not both positive and finite are ignored",
 }
 _log = logging.getLogger(__name__)
 
@@ -121,9 +127,8 @@ class Diagnostics:
 
     def _fresh_advice(self, name: str, status: SensorStatus, recent: dict[str, int]) -> str:
         """For the notes that grew since the last report. Each note's is logged once."""
-        fresh = {
-            fault: text for fault, text in status.advice.items() if recent.get(f"notes.{fault}")
-        }
+        texts = _IGNORED | status.advice
+        fresh = {fault: text for fault, text in texts.items() if recent.get(f"notes.{fault}")}
         for fault, text in fresh.items():
             if (name, fault) not in self._advised:
                 self._advised.add((name, fault))

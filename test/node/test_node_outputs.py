@@ -15,7 +15,10 @@ from fot_tracker.display.canvas import MARKERS
 from fot_tracker.display.messages import ODOMETRY, PATH, POSE, STATUSES, TRACKS, TRAJECTORIES
 from fot_tracker.parameters import catalogue
 from fot_tracker.ros import hearing
+from fot_tracker.ros.interfaces import new
 from fot_tracker.sensors.fields import stamp_of, vector_of
+from fot_tracker.sensors.formats import CLOUD
+from fot_tracker.simulation.sources import fill_cloud
 from fot_tracker.stamps import SECOND
 
 START, STEP = 1_800_000_000 * SECOND + 1, SECOND // 10
@@ -185,6 +188,61 @@ def test_the_tracks_topic_shows_coasting(rig):
     rig.tick(last + 8 * STEP)
     rig.expect(lambda: [one.class_id for one in verdict()] == ["coasting"])
     assert 0 < verdict()[0].score < sure <= 1
+
+
+def test_a_cloud_of_objects_is_drawn_with_boxes_and_classes(rig):
+    markers = rig.listen("fot_tracker/markers", MARKERS)
+    rig.advertise("a", CLOUD)
+    paths = {name: name for name in ("target", "class", "score", "length", "width", "box_yaw")}
+    rig.start_simulated({"sensors": {"a": {"topic": "a", "type": CLOUD, "fields": paths}}})
+    assert rig.set("sensors.a.classes", ["7", "8"]).successful
+    things = {"target": [1, 2, 3], "class": [7, 8, 9], "y": [0, 9, 20], "score": [1, np.inf, 1]}
+    things |= {"length": [4, 0, 0], "width": [2, 0, 0], "box_yaw": [np.pi / 2, 0, 0]}
+    for step in range(30):
+        rig.tick(stamp := START + step * STEP)
+        cloud, columns = rig.stamped(CLOUD, stamp), things | {"x": [step, 0, 0]}
+        fill_cloud(cloud, {key: np.array(own, float) for key, own in columns.items()}, new)
+        rig.publishers["a"].publish(cloud)
+        rig.spin(0.002)
+    rig.reached(stamp)
+
+    def drawn(layer):
+        return [one for one in markers[-1].markers if one.ns == layer]
+
+    rig.expect(lambda: markers and drawn("targets") and drawn("targets")[0].pose.position.x > 28)
+    (box,), (mover, still) = drawn("boxes"), drawn("labels")
+    assert np.ptp([vector_of(point) for point in box.points], axis=0) == pytest.approx((2, 4, 0))
+    assert (mover.text[:4], still.text[:4]) == ("1 7\n", "2 8\n")
+    moving, resting = (np.ptp([one.color.r, one.color.g, one.color.b]) for one in (mover, still))
+    assert resting < moving / 2
+    rig.expect(lambda: rig.status("sensor a").get("dropped.other_class") == "30")
+    assert rig.status("sensor a")["notes.unusable_score"] == "30"
+    assert rig.log.count("scores that are not finite") == 1
+
+
+def test_the_tracks_topic_has_the_class_and_the_box(rig):
+    pytest.importorskip("vision_msgs", reason="vision_msgs is not installed")
+    tracks = rig.listen("fot_tracker/tracks", TRACKS)
+    rig.advertise("a", TRACKS)
+    rig.start_simulated({"sensors": {"a": {"topic": "a", "type": TRACKS}}})
+    car = new("vision_msgs/msg/Detection3D", id="a")
+    car.results = [new("vision_msgs/msg/ObjectHypothesisWithPose")]
+    car.results[0].hypothesis.class_id, car.results[0].hypothesis.score = "car", 0.9
+    car.bbox.size.x, car.bbox.size.y = 4.5, 2.0
+    car.bbox.center.orientation.z, car.bbox.center.orientation.w = 0.6, 0.8
+    for step in range(20):
+        rig.tick(stamp := START + step * STEP)
+        message, car.bbox.center.position.x = rig.stamped(TRACKS, stamp), step / 10
+        message.detections = [car]
+        rig.publishers["a"].publish(message)
+        rig.spin(0.002)
+    rig.reached(stamp)
+    rig.reached(stamp, tracks)
+    (found,) = tracks[-1].detections
+    assert [one.hypothesis.class_id for one in found.results][1:] == ["car"]
+    assert vector_of(found.bbox.size) == pytest.approx((4.5, 2, 0))
+    assert found.bbox.center.orientation.z == pytest.approx(0.6)
+    assert found.results[0].pose.pose.orientation.z == pytest.approx(0, abs=0.01)
 
 
 def test_the_node_starts_from_what_a_replay_learned(rig, tmp_path):

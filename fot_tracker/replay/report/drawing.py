@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 WIDTH = 10.0
@@ -53,6 +54,11 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
     rows = -(-count // columns)
     figure = Figure(figsize=(WIDTH, rows * height), constrained_layout=True)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def paler(colour: str) -> str:
+    red, green, blue = (0.5 + part / 2 for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def label(name: str, longest: int = 24) -> str:

@@ -10,10 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fot_tracker.arrays import Floats
+from fot_tracker.display.footprints import outline
 from fot_tracker.measurements import BEARING, ELEVATION, RANGE
 from fot_tracker.replay.history import History, Rows
 from fot_tracker.replay.paths import Paths, groups
-from fot_tracker.replay.report.drawing import ALARM, COLOURS, FAINT, INK, WIDTH, label, panels
+from fot_tracker.replay.report.drawing import (
+    ALARM,
+    COLOURS,
+    FAINT,
+    INK,
+    WIDTH,
+    label,
+    paler,
+    panels,
+)
 from fot_tracker.replay.scores import ELLIPSE_95
 from fot_tracker.stamps import SECOND
 
@@ -23,14 +33,19 @@ _NEW_LAP = np.full((1, 2), np.nan)
 
 
 class Maps:
-    """Tracks are ranked by their number of estimates, and coloured in that order."""
+    """Tracks are ranked by their number of estimates, and coloured in that order.
+
+    Those that never moved come last, and are paler.
+    """
 
     def __init__(self, history: History, truth: Paths | None) -> None:
         self._history, self._truth = history, truth
         filtered = history.filtered.rows
-        ranked = sorted(groups(filtered["target"]), key=lambda group: -len(group[1]))
+        self._still = still = {name for name, track in history.tracks.items() if not track.moved}
+        ranked = sorted(groups(filtered["target"]), key=lambda g: (g[0] in still, -len(g[1])))
         self.tracks = {name: filtered[rows] for name, rows in ranked}
         self.colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(self.tracks)}
+        self.colours |= {name: paler(self.colours[name]) for name in still & self.colours.keys()}
         self._smoothed = _by_target(history.smoothed.rows)
         self._forecasts = [_by_target(trails.rows) for trails in history.forecasts]
         self._detections = history.detections.rows
@@ -39,7 +54,8 @@ class Maps:
     def overview(self) -> Figure:
         lines = [_line(self._smoothed.get(name, rows)) for name, rows in self.tracks.items()]
         sensors = {n: self._detections["sensor_position"][r] for n, r in self._sensor_rows()}
-        low, high = _extent(lines, [places[:, :2] for places in sensors.values()])
+        boxes = [self._box(name, line) for name, line in zip(self.tracks, lines, strict=True)]
+        low, high = _extent(lines, [*boxes, *(places[:, :2] for places in sensors.values())])
         shape = np.clip((high - low)[1] / (high - low)[0], 0.4, 0.8)
         figure, (axes,) = panels(1, 1, WIDTH * shape)
         _dots(axes, self._spots, 3 if len(self._spots) > 3000 else 8)
@@ -49,24 +65,25 @@ class Maps:
         colours: Any = list(self.colours.values())
         width = 0.9 if crowded else 1.6
         axes.add_collection(LineCollection(lines, colors=colours, linewidths=width, zorder=3))
+        axes.add_collection(LineCollection(boxes, colors=colours, linewidths=1, zorder=4))
         axes.scatter(*np.transpose([line[-1] for line in lines]), 9, colours, zorder=4)
         for name, rows in list(self.tracks.items())[:_MOST_FORECASTS]:
             for now in _moments(rows, max(_FEW_FORECASTS // len(lines), 1)):
                 self._draw_forecast(axes, name, now["issued"], largest=np.max(high - low) / 6)
-        names = _Labels(axes, np.max(high - low) / 22)
-        for (name, colour), line in zip(self.colours.items(), lines, strict=True):
-            names.add(name, line[-1], colour)
+        _frame(axes, low, high, shape)
+        names = _Labels(axes, np.max((high - low) / [1, shape]), axes.get_xlim()[1])
+        for (name, colour), line, box in zip(self.colours.items(), lines, boxes, strict=True):
+            names.add(self._title(name, 14), np.vstack([line[-1], box]).max(axis=0), colour)
         for name, places in sensors.items():
             axes.plot(*places[:, :2].T, ".", color=INK, markersize=1, rasterized=True)
             axes.plot(*places[-1, :2], "^", color=INK, markersize=6, zorder=5)
-            names.add(name, places[-1, :2], INK)
+            names.add(label(name, 14), places[-1, :2], INK)
         closest = [one.last for one in self._history.approaches() if not one.lapsed]
         for conflict in closest[:_MOST_CONFLICTS]:
             axes.plot(*conflict.positions[:, :2].T, "x-", color=ALARM, markersize=7, zorder=6)
-        _frame(axes, low, high, shape)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         spots = bool(np.isfinite(self._spots).any())
-        _legend(axes, bool(self._truth), bool(sensors), bool(closest), spots)
+        _legend(axes, bool(self._truth), bool(sensors), bool(closest), spots, bool(self._still))
         return figure
 
     def close_ups(self, start: int) -> Figure:
@@ -78,9 +95,23 @@ class Maps:
             name = chosen[index % len(chosen)]
             now = _moments(self.tracks[name], 3)[index % 3]
             self._draw_moment(axes, name, now)
-            axes.set_title(f"{label(name)} at {(now['stamp'] - start) / SECOND:.4g} s")
+            axes.set_title(f"{self._title(name, 24)} at {(now['stamp'] - start) / SECOND:.4g} s")
             axes.locator_params(nbins=4)
         return figure
+
+    def _title(self, name: str, longest: int) -> str:
+        track = self._history.tracks.get(name)
+        return f"{label(name, longest)} {label(track.label if track else '', 14)}".rstrip()
+
+    def _box(self, name: str, line: Floats) -> Floats:
+        """The track's outline at the end of its line; no points if its size is unknown."""
+        track = self._history.tracks.get(name)
+        if not (track and np.isfinite(track.length + track.width)):
+            return np.empty((0, 2))
+        ways = line[-1] - line
+        far = ways[np.hypot(*ways.T) > track.length]
+        x, y = far[-1] if len(far) else (1.0, 0.0)
+        return line[-1] + outline(track, np.arctan2(y, x))[:, :2]
 
     def _draw_moment(self, axes: Any, name: str, now: Any) -> None:
         ahead = round(max(self._history.parameters.output.horizons, default=0) * SECOND)
@@ -91,7 +122,7 @@ class Maps:
         axes.plot(*past.T, color=self.colours[name], linewidth=0.7, alpha=0.5)
         axes.plot(*smoothed["position"][:, :2].T, color=self.colours[name], linewidth=1.8)
         axes.plot(*now["position"][:2], "o", color=self.colours[name], markersize=5, zorder=5)
-        outline = self._draw_forecast(axes, name, now["issued"])
+        ellipses = self._draw_forecast(axes, name, now["issued"])
         seen = self._detections
         recent = (seen["stamp"] >= first) & (seen["stamp"] <= last)
         _dots(axes, self._spots[recent & np.isin(seen["target"], [name, ""])], 12)
@@ -99,7 +130,7 @@ class Maps:
             names = [name] if name in self._truth.stamps else list(self._truth.stamps)[:200]
             times = first + np.linspace(0, last - first, 60).astype(np.int64)
             _draw_truth(axes, [self._truth.of(one, times)[:, :2] for one in names])
-        _frame(axes, *_extent([past, smoothed["position"][:, :2], *outline], []), 1.0)
+        _frame(axes, *_extent([past, smoothed["position"][:, :2], *ellipses], []), 1.0)
 
     def _draw_forecast(
         self, axes: Any, name: str, issued: int, largest: float = np.inf
@@ -112,8 +143,8 @@ class Maps:
         colour = self.colours[name]
         axes.plot(*rows["position"][:, :2].T, ":", color=colour, linewidth=1.1, zorder=3)
         outlines = [o for o in map(_ellipse, rows[1:]) if np.ptp(o, axis=0).max() < largest]
-        for outline in outlines:
-            axes.fill(*outline.T, color=colour, alpha=0.13, linewidth=0.6, zorder=2)
+        for rim in outlines:
+            axes.fill(*rim.T, color=colour, alpha=0.13, linewidth=0.6, zorder=2)
         return outlines
 
     def _sensor_rows(self) -> list[tuple[str, Any]]:
@@ -123,19 +154,24 @@ class Maps:
 
 
 class _Labels:
-    """Writes a limited number of names, none closer to another than `spacing`."""
+    """Writes a limited number of names, none over another, nor beyond the view's `right`."""
 
-    def __init__(self, axes: Any, spacing: float) -> None:
-        self._axes, self._room = axes, np.array([1.6, 0.5]) * spacing
-        self._taken: list[Floats] = []
+    def __init__(self, axes: Any, size: float, right: float) -> None:
+        self._axes, self._right = axes, right
+        self._letter, self._height = size / 100, size / 44
+        self._taken: list[tuple[float, float, float]] = []
+        """Each one's left, right and y."""
 
-    def add(self, name: str, place: Floats, colour: str) -> None:
-        free = not any((np.abs(place - other) < self._room).all() for other in self._taken)
+    def add(self, text: str, place: Floats, colour: str) -> None:
+        (x, y), width = place, self._letter * (len(text) + 1)
+        side, start = ("left", x) if x + width < self._right else ("right", x - width)
+        beside = [(left, right) for left, right, at in self._taken if abs(at - y) < self._height]
+        free = not any(left - width < start < right for left, right in beside)
         if free and (len(self._taken) < _MOST_LABELS or colour == INK):
-            self._taken.append(place)
+            self._taken.append((start, start + width, y))
             box = {"facecolor": "white", "alpha": 0.75, "pad": 0.8, "linewidth": 0}
             look = {"textcoords": "offset points", "color": colour, "bbox": box, "zorder": 7}
-            self._axes.annotate(label(name, 14), place, (5, 4), **look).set_in_layout(False)
+            self._axes.annotate(text, place, (5, 4), ha=side, **look).set_in_layout(False)
 
 
 def _by_target(rows: Rows) -> dict[str, Rows]:
@@ -205,9 +241,12 @@ def _draw_truth(axes: Any, paths: list[Floats]) -> None:
     axes.add_collection(LineCollection(paths, zorder=2.5, rasterized=len(paths) > 30, **look))
 
 
-def _legend(axes: Any, truth: bool, sensors: bool, conflicts: bool, spots: bool) -> None:
+def _legend(
+    axes: Any, truth: bool, sensors: bool, conflicts: bool, spots: bool, still: bool
+) -> None:
     keys: list[tuple[bool, str, dict[str, Any]]] = [
         (True, "smoothed track", {"color": COLOURS[0]}),
+        (still, "never moved", {"color": paler(COLOURS[0])}),
         (True, "forecast, 95% ellipse", {"color": COLOURS[0], "linestyle": ":"}),
         (spots, "measurement", {"color": FAINT, "marker": ".", "linestyle": ""}),
         (truth, "truth", {"color": INK, "linestyle": "--", "linewidth": 0.8}),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fot_tracker.estimates import SensorStatus
+from fot_tracker.estimates import SensorStatus, TrackStatus
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.history import History
 from fot_tracker.replay.paths import groups
@@ -101,6 +101,7 @@ def _tracks(history: History, maps: Maps, scores: Scores) -> Iterator[str]:
     rows = [
         (
             name,
+            *_traits(history.tracks.get(name)),
             _since(history, own["stamp"].min()),
             _since(history, own["stamp"].max()),
             _figure(np.median(np.sqrt(np.trace(own["covariance"], axis1=1, axis2=2)))),
@@ -109,8 +110,20 @@ def _tracks(history: History, maps: Maps, scores: Scores) -> Iterator[str]:
         for name, own in list(maps.tracks.items())[:_MOST_ROWS]
     ]
     error = f"RMSE, {first[0].label}" if first else ""
-    listed = table(("Track", "From", "To", "Usual uncertainty", error), rows, _MOST_ROWS)
-    yield listed if len(rows) <= 8 else folded(f"{len(rows):,} tracks, longest first", listed)
+    header = "Track", "Class", "Size", "Moved", "From", "To", "Usual uncertainty", error
+    listed = table(header, rows, _MOST_ROWS)
+    yield (
+        listed
+        if len(rows) <= 8
+        else folded(f"{len(rows):,} tracks, movers and the longest first", listed)
+    )
+
+
+def _traits(track: TrackStatus | None) -> tuple[str, str, str]:
+    if not track:
+        return "", "", ""
+    size = f"{_figure(track.length, '')} by {_figure(track.width)}"
+    return track.label, size if np.isfinite(track.length) else "", "yes" if track.moved else "no"
 
 
 def _errors(history: History, scores: Scores) -> Iterator[str]:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from fot_tracker.estimates import Estimates, States
+from fot_tracker.estimates import Estimates, States, TrackStatus
 from fot_tracker.parameters import Parameters
 from fot_tracker.replay.history import History
 from fot_tracker.replay.tables.csv_out import ConflictsFile, StatesFile
+from fot_tracker.replay.tables.tracks_out import TracksFile
 from fot_tracker.sensors.geodesy import LocalFrame
 
 
@@ -40,6 +41,7 @@ class Streams:
         self._files = {name: StatesFile(create(name), frame) for name in names}
         wanted = parameters.conflicts.distance > 0
         self._conflicts = ConflictsFile(create("conflicts")) if wanted else None
+        self._tracks = stack.enter_context(closing(TracksFile(create("tracks"))))
         self._history = history
 
     def write(self, estimates: Estimates) -> None:
@@ -53,6 +55,11 @@ class Streams:
         if self._history:
             self._history.add(estimates)
 
+    def add_track(self, track: TrackStatus) -> None:
+        self._tracks.add(track)
+        if self._history:
+            self._history.add_track(track)
+
     def finish(self) -> dict[str, int]:
         """Returns the rows of each file."""
         if self._refiner:
@@ -60,6 +67,7 @@ class Streams:
         for file in self._files.values():
             file.finish()
         rows = {name: file.rows for name, file in self._files.items()}
+        rows["tracks"] = self._tracks.finish()
         return rows | ({"conflicts": self._conflicts.rows} if self._conflicts else {})
 
     def _write_refined(self, states: States) -> None:
