@@ -9,3 +9,6 @@ NOISE_MEMORY = 500.0
 """Degrees of freedom, which know a deviation to about 3%."""
 USUAL_BEND = 0.5
 """The share of a fit's acceleration that is carried on, until forecasts have shown a better."""
+NOISE_LEVELS = 5
+KINDS = 10
+"""A tentative track has one of so many levels of noise, a `LEVEL_STEP` apart. It rests or moves."""

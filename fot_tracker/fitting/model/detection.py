@@ -33,6 +33,8 @@ class Detection(Storage):
         """Whether its numbers are those of the sensor's last detection of this target."""
         self.unnamed: bool = False
         """Whether it came without a name."""
+        self.copies: int = 1
+        """How often its scan held it, as a coarse sensor's returns may fall into one bin."""
         self.appearance: Appearance = PLAIN
         self.correction: Any = None
         """What was done to its readings for its sensor's faults."""

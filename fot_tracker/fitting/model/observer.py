@@ -127,15 +127,16 @@ class Observer(Storage):
     def _curvature(self, reading: Reading, state: Gaussian) -> float:
         """The variance of the second-order term, as in the second-order Kalman filter."""
         sensitivity = dot(self.jacobian, self.jacobian, state.axes)
+        blur = reading.blur * sensitivity
         if not (self.distance and sensitivity) or reading.quantity == RANGE_RATE:
-            return 0.0
+            return blur
         along = quadratic(state.covariance, state.size, self.jacobian, state.axes)
         squared = self.distance * self.distance
         # Beyond half the distance the series means nothing, and would only stall the iteration.
         across = min(max(state.variance(0) - along / sensitivity, 0.0) / squared, 0.25)
         if reading.quantity == RANGE:
-            return across * across * squared * sensitivity / 2
-        return min(max(along, 0.0), 0.25) * across
+            return blur + across * across * squared * sensitivity / 2
+        return blur + min(max(along, 0.0), 0.25) * across
 
     def _read_along_and_across(self, detection: Detection) -> None:
         """A stamp's jitter shows only along the track, and nothing then depends on the axes."""

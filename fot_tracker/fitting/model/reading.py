@@ -72,13 +72,15 @@ class Reading(Storage):
         """The variance that the user or the message gives; 0 if none."""
         self.misassignment: float = 0.0
         """What its perhaps being another target's adds to the log odds of an outlier, at least."""
+        self.blur: float = 0.0
+        """The variance by which another target's returns may have shifted its place."""
         self.noise: Noise = _UNKNOWN
 
         self.jacobian: Doubles = self.doubles(6)
         self.expected: float = 0.0
         """Linearised, the reading says that jacobian · (position, velocity) is this."""
         self.curvature: float = 0.0
-        """The variance of what the linearisation leaves out."""
+        """The variance of what the linearisation leaves out, and of the blur."""
         self.rate: float = 0.0
         """How fast a position changes, which turns a stamp's jitter into noise."""
         self.distance: float = 0.0
@@ -131,7 +133,7 @@ class Reading(Storage):
     def copy(self) -> Reading:
         twin = Reading(self.quantity, self.value, self.point, self.vector)
         twin.delay, twin.declared, twin.noise = self.delay, self.declared, self.noise
-        twin.growth, twin.misassignment = self.growth, self.misassignment
+        twin.growth, twin.misassignment, twin.blur = self.growth, self.misassignment, self.blur
         return twin
 
     def _variance(self, noise: float) -> float:

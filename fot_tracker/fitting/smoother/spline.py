@@ -71,6 +71,7 @@ class Spline(Fit):
         self._links: list[Link] = []
         """From each knot to the next."""
         self._resting: float = 0.0
+        self._at_rest: bool = True
         self._baseline: float = 1.0
         self._fitted: int = 0
         self._smoothed: int = 0
@@ -177,6 +178,9 @@ class Spline(Fit):
         return _BASELINE_GAPS * self.scale.gap if self._baseline > 1 else 0.0
 
     def pool_mode_prior(self, pooled: list[float]) -> None:
+        """Only a mover's, since things at rest may be so many that they would rule out motion."""
+        if self._at_rest:
+            return
         bank, occupancy = self._bank, 1e-9
         for m in range(bank.count):
             occupancy += bank.occupancy[m]
@@ -245,6 +249,7 @@ class Spline(Fit):
         gap, precision = sampling.step * self._baseline, sampling.precision * self._baseline
         hidden = 1 / (precision * gap * gap)
         resting = hidden / (hidden + _MOVING * self.top_speed)
+        self._at_rest = resting > 0.5
         hidden *= 1 + resting * (_RESTING_FIXED if sampling.fixes else _RESTING)
         if not sampling.fixes and self._baseline == 1:
             hidden = min(hidden, pow(sampling.distance / (_CROSSING * gap), 2.0))

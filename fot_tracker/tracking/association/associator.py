@@ -54,9 +54,9 @@ class Associator:
         stamp, source = scan[0].stamp, self._source_of(sensor.cover())
         declared = self.parameters.sensors.get(sensor.name, _UNDECLARED)
         plots = source.prepare(plots_of(scan, self._height), declared.extent)
-        left = self._plots.assign(gates, plots, source.coverage, stamp, now)
+        left = self._plots.assign(gates, plots, source, stamp, now)
         if declared.starts_tracks:
-            self._initiate(left, source, declared.extent, gates, stamp, now)
+            self._initiate(left, source, gates, stamp, now)
         else:
             source.discard(left)
         self._delete_and_merge(gates, source, stamp, now)
@@ -77,7 +77,7 @@ class Associator:
         for plot in plots:
             plot.stamp = stamp
         if plots:
-            self._initiate(source.prepare(plots, 0.0), source, 0.0, gates, stamp, now)
+            self._initiate(source.prepare(plots, 0.0), source, gates, stamp, now)
         if source.ready:
             self._delete_and_merge(gates, source, stamp, now)
 
@@ -85,12 +85,11 @@ class Associator:
         self,
         plots: list[Plot],
         source: Source,
-        extent: float,
         gates: list[Gate],
         stamp: int,
         now: int,
     ) -> None:
-        for tentative, odds in source.initiate(plots, stamp, extent):
+        for tentative, odds in source.initiate(plots, stamp):
             confirm(tentative, odds, source, gates, self._registry, self._sensors, stamp, now)
 
     def _delete_and_merge(self, gates: list[Gate], source: Source, stamp: int, now: int) -> None:

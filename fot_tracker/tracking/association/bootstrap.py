@@ -3,7 +3,7 @@
 Each point of the newest scan is chained back through its nearest neighbours. In clutter, the
 chance of a link as short as the one found is known, whatever the units. A chain that is too
 good for chance is a target, and its straightness gives the noise. If the scans show no chain,
-they are tried once more as parts of longer sweeps, or with their clusters of points merged.
+they are tried once more as parts of longer sweeps.
 """
 
 from __future__ import annotations
@@ -16,7 +16,6 @@ from scipy.special import gammaincc
 
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting.maths.constants import TINY
-from fot_tracker.tracking.association.clustering import cluster_extent, clusters, middles
 
 SCANS = 8
 """The longest chain."""
@@ -25,8 +24,6 @@ _RANK = 5
 _LOOSE_LINK = 0.1
 _PUNCTUAL = 0.75
 """The share of the gaps between a lone target's detections that are about the usual one."""
-_TRAVEL = 4.0
-"""In its own radii: a cluster that moves this far is a target, and no patch of clutter."""
 
 
 class Finding(NamedTuple):
@@ -35,8 +32,6 @@ class Finding(NamedTuple):
     """Of a typical target."""
     sweep: float = 0.0
     """The seconds in which a sensor that stamps each detection looks everywhere once."""
-    extent: float = 0.0
-    """The longest step between the returns of one target, if targets give clusters of them."""
 
 
 class Frames(NamedTuple):
@@ -59,7 +54,7 @@ def bootstrap(frames: Frames, sensors: Floats, declared: float | None) -> Findin
         return None
     if sum(map(len, scans)) < 1.5 * len(scans):
         return _lone(frames, declared) or _swept(frames, field, declared)
-    return _clustered(frames, field)
+    return None
 
 
 def _chained(frames: Frames, field: float, declared: float | None) -> Finding | None:
@@ -122,22 +117,6 @@ def _swept(frames: Frames, field: float, declared: float | None) -> Finding | No
     counts = np.unique(ago)[:SCANS][::-1]
     finding = _chained(Frames(-sweep * counts, [points[ago == n] for n in counts]), field, declared)
     return finding and finding._replace(sweep=sweep)
-
-
-def _clustered(frames: Frames, field: float) -> Finding | None:
-    times, scans = frames.times[-SCANS:], frames.points[-SCANS:]
-    if extent := cluster_extent(scans):
-        merged = [middles(points, clusters(points, extent)) for points in scans]
-        finding = _chained(Frames(times, merged), field, None)
-        return finding and finding._replace(extent=extent)
-    chain = np.array([[points.mean(0) for points in scans]])
-    radius = np.sqrt(np.mean([points.var(0).sum() for points in scans]))
-    if np.diff(times).min() <= 0 or min(map(len, scans)) < 2:
-        return None
-    finding = Finding(
-        _deviation(chain, times), _speed(_lines(chain, times)), extent=4 * float(radius)
-    )
-    return finding if finding.speed * np.ptp(times) > _TRAVEL * radius > 0 else None
 
 
 def _lines(chains: Floats, times: Floats) -> Floats:

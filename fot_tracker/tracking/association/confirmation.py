@@ -3,10 +3,12 @@
 
 from __future__ import annotations
 
+from math import floor, sqrt
+
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.gate import Gate
-from fot_tracker.tracking.association.initiator import Tentative
 from fot_tracker.tracking.association.source import Source
+from fot_tracker.tracking.association.tentative import Tentative
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.targets.plots import Plot
@@ -41,9 +43,17 @@ def confirm(
         coverage.note_birth(first.stamp)
     coverage.count_strays(-len([plot for plot in plots if plot.strayed]))
     registry.assign(target, detections, now)
+    before, moves = first, tentative.moves()
+    for plot in plots:
+        target.note_plot(plot)
+        scans = (plot.stamp - before.stamp) / SECOND / (coverage.period or 1.0)
+        if plot is not first:
+            target.existence.note_gap(coverage, max(floor(scans - 0.5), 0.0), moves)
+        before = plot
     target.plotted = target.plotted or len(first.detections) == 1
     for sensor in {each.sensor for each in detections}:
         target.existence.detected(sensors.models[sensor].cover(), stamp, odds)
+    target.existence.note_deviation(coverage, sqrt(first.variance() * target.noise_factor(first)))
 
 
 def _likeliest_origin(

@@ -10,8 +10,10 @@ from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.gaussian import Gaussian
 from fot_tracker.fitting.maths.linear_algebra import quadratic
 from fot_tracker.fitting.maths.storage import Doubles, Storage
+from fot_tracker.fitting.model.appearance import PLAIN
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.space import Vector
+from fot_tracker.tracking.sensor_model.detector import Detector
 from fot_tracker.tracking.targets.plots import Plot, in_the_plane
 from fot_tracker.tracking.targets.registry import Registry
 from fot_tracker.tracking.targets.target import Target
@@ -39,6 +41,8 @@ class Gate(Storage):
         self._xy: float = 0.0
         self._yy: float = 0.0
         self._zz: float = 0.0
+        self._detector: Detector | None = None
+        self._factor: float = 1.0
         self._predict(stamp)
 
     def _predict(self, stamp: int) -> None:
@@ -63,10 +67,17 @@ class Gate(Storage):
             deviation += self._weights[m] * sqrt(self._variances[m])
         return (self._xx + self._yy) / 2 + deviation * deviation
 
+    def noise_factor(self, plot: Plot) -> float:
+        """The target's, for any plot of one sensor."""
+        if plot.detector is not self._detector:
+            self._detector, self._factor = plot.detector, self.target.noise_factor(plot)
+        return self._factor
+
     def density(self, plot: Plot) -> float:
         """Of the target's plots at this one, for each square metre."""
         x, y = plot.place.x - self.place.x, plot.place.y - self.place.y
-        xx, xy, yy = self._xx + plot.xx, self._xy + plot.xy, self._yy + plot.yy
+        own, attributes = self.noise_factor(plot), self.target.attributes
+        xx, xy, yy = self._xx + own * plot.xx, self._xy + own * plot.xy, self._yy + own * plot.yy
         total = _WIDE * _gaussian(x, y, 9 * xx, 9 * xy, 9 * yy)
         for m in range(self.count):
             more = self._variances[m]
@@ -77,6 +88,10 @@ class Gate(Storage):
             rise = plot.place.z - self.place.z
             squared = rise * rise / (self._zz + plot.zz + self.variance())
             total /= 1 + squared * squared / 16
+        if plot.appearance is not PLAIN:
+            area = attributes.extent.log_area
+            total *= plot.detector.likeness(plot.appearance, attributes.labels, area)
+            total *= attributes.mobility.likelihood(plot.appearance.motion)
         return total
 
     def likelihood(self, detection: Detection) -> float:
@@ -110,10 +125,7 @@ def gates_of(registry: Registry, stamp: int) -> list[Gate]:
 
 
 def centres_of(gates: list[Gate]) -> Floats:
-    centres = []
-    for gate in gates:
-        centres.append(gate.place)
-    return in_the_plane(centres)
+    return in_the_plane([gate.place for gate in gates])
 
 
 def _gaussian(x: float, y: float, xx: float, xy: float, yy: float) -> float:

@@ -1,91 +1,22 @@
 # cython: language_level=3
-"""Tentative tracks of one sensor: straight lines, each scored against its being clutter."""
+"""Keeps the tentative tracks of one sensor, until each is confirmed or hopeless."""
 
 from __future__ import annotations
 
-from math import exp, fabs, log, pi, pow
+from math import exp, log
 
-from fot_tracker.fitting.maths.constants import TINY
-from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.assignment import neighbours
+from fot_tracker.tracking.association.tentative import Tentative
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.targets.plots import Plot, in_the_plane, places_of
 
 _HOPELESS = -4.0
 """Log odds, counted from a first plot's."""
 _BRANCHES = 3
-_AGILITY = 0.1
-"""The share of its speed by which a tentative track's velocity may change in a scan."""
-_ANY_SPEED = 0.01
-"""The share of new targets whose speed is unlike that of those seen so far."""
 _MOST_PLOTS = 32
 _CONFIRMED = 0.7
 """Log odds. They are above even, since the choice among branches flatters the best."""
-
-
-class Tentative:
-    """A Kalman filter of position and velocity, with one covariance for both axes.
-
-    It runs forwards or backwards in time.
-    """
-
-    def __init__(self, plot: Plot) -> None:
-        self.plots: list[Plot] = [plot]
-        self.stamp: int = plot.stamp
-        self.score: float = 0.0
-        """The log odds that its later plots add to those of its first."""
-        self.x: float = plot.place.x
-        self.y: float = plot.place.y
-        self.vx: float = 0.0
-        self.vy: float = 0.0
-        self._pp: float = plot.variance()
-        self._pv: float = 0.0
-        self._vv: float = 0.0
-
-    def place_at(self, stamp: int) -> Vector:
-        seconds = (stamp - self.stamp) / SECOND
-        return Vector(self.x + self.vx * seconds, self.y + self.vy * seconds, 0.0)
-
-    def loss(self, stamp: int, coverage: Coverage) -> float:
-        """The log of the chance that all scans before this one missed it."""
-        scans = fabs((stamp - self.stamp) / SECOND) / (coverage.period or 1.0)
-        return max(scans - 1.2, 0.0) * log(1 - min(coverage.detection(), 0.9))
-
-    def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
-        seconds, noise = (plot.stamp - self.stamp) / SECOND, plot.variance()
-        x, y = plot.place.x - self.x - self.vx * seconds, plot.place.y - self.y - self.vy * seconds
-        longer, squared = Tentative(plot), x * x + y * y
-        longer.plots = self.plots + longer.plots
-        if len(self.plots) == 1:
-            spread = (
-                self._pp
-                + noise
-                + coverage.speed.value * coverage.speed.value * seconds * seconds / 2
-            )
-            density = _student(squared, spread, 4.0) + _ANY_SPEED / (
-                2 * pi * (squared + 9 * spread)
-            )
-            # A step that noise could have made says little about the velocity.
-            moved = max(spread - self._pp - noise, squared / 4)
-            gain = moved / (moved + self._pp + noise) / seconds
-            longer.vx, longer.vy = gain * x, gain * y
-            longer._pv, longer._vv = gain * noise, gain * (self._pp + noise) / seconds
-        else:
-            speed = self.vx * self.vx + self.vy * self.vy
-            kick = _AGILITY * _AGILITY * speed * fabs(seconds / (coverage.period or seconds))
-            pv = self._pv + seconds * (self._vv + kick / 2)
-            pp = self._pp + seconds * (2 * self._pv + seconds * (self._vv + kick / 3))
-            spread = pp + noise
-            density = _student(squared, spread, 6.0)
-            longer.x = plot.place.x - x * noise / spread
-            longer.y = plot.place.y - y * noise / spread
-            longer.vx, longer.vy = self.vx + x * pv / spread, self.vy + y * pv / spread
-            longer._pp, longer._pv = pp * noise / spread, pv * noise / spread
-            longer._vv = self._vv + kick - pv * pv / spread
-        gain = log(coverage.detection() * density / plot.clutter + TINY)
-        longer.score = self.score + gain + self.loss(plot.stamp, coverage)
-        return longer
 
 
 class Initiator:
@@ -119,7 +50,7 @@ class Initiator:
         spare: int = 2 * (_BRANCHES * self._most + _MOST_PLOTS) - len(alive)
         room: int = min(max(spare, 0), self._most)
         for plot in strays[:room]:
-            alive.append(Tentative(plot))
+            alive.append(Tentative([plot], 0))
         for _, _, tentative, _ in sorted(pairs):
             if (
                 tentative.plots[1] not in claimed
@@ -163,8 +94,3 @@ class Initiator:
                 elif longer.score > max(tentative.score - 1, 0.0) and len(tentative.plots) > 1:
                     lines.append((-longer.score, len(lines), longer, tentative))
         return lines, pairs
-
-
-def _student(squared: float, spread: float, tails: float) -> float:
-    """The density of Student's t in the plane."""
-    return pow(1 + squared / (spread * tails), -tails / 2 - 1) / (2 * pi * spread)

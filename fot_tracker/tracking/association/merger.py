@@ -15,7 +15,7 @@ _RECENT = 4.0
 """Scans."""
 _BOTH = 1.3
 """Two shares of scans that add up to more than one plot could give."""
-_LONGEST = 40.0
+LONGEST = 40.0
 """An object is rarely longer than so many deviations of the sensor that sees it."""
 _DECISIVE = 6.0
 """Log odds."""
@@ -77,7 +77,7 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
         shared = shared or (first > 0 and second > 0)
         if coverage.deviation and (first or second):  # Only a sensor of fixes has a deviation.
             resolved = resolved and first + second > _BOTH
-            if first + second > _BOTH and apart > (_LONGEST * coverage.deviation) ** 2:
+            if first + second > _BOTH and apart > (LONGEST * coverage.deviation) ** 2:
                 return -_DECISIVE
     if shared and resolved:
         return -_DECISIVE

@@ -12,7 +12,7 @@ from math import inf
 
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
-from fot_tracker.tracking.association.initiator import Tentative
+from fot_tracker.tracking.association.tentative import Tentative
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.targets.plots import Plot
 
@@ -35,7 +35,7 @@ class Retrodiction:
     def earlier(self, confirmed: list[Plot]) -> list[Plot]:
         """The plots before these that are likelier theirs than clutter, oldest first."""
         stamp: int
-        line: Tentative = Tentative(confirmed[len(confirmed) - 1])
+        line: Tentative = Tentative(confirmed[-1:], 0)
         for plot in reversed(confirmed[:-1]):
             line = line.extended(plot, self._coverage)
         for stamp, plots in reversed(self._scans):

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import sqrt
+from math import isfinite, sqrt
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.measurements import X
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.bootstrap import SCANS, Frames, bootstrap
-from fot_tracker.tracking.association.clustering import clusters
-from fot_tracker.tracking.association.initiator import Initiator, Tentative
+from fot_tracker.tracking.association.clustering import ClusterSize, clusters
+from fot_tracker.tracking.association.initiator import Initiator
+from fot_tracker.tracking.association.merger import LONGEST
 from fot_tracker.tracking.association.retrodiction import Retrodiction
+from fot_tracker.tracking.association.tentative import Tentative
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.sensor import Sensors
 from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
@@ -23,6 +25,8 @@ from fot_tracker.tracking.targets.plots import Plot, places_of
 
 _MISASSIGNMENT = 3.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
+_SHARE_OF_FIELD = 0.17
+"""No cluster is larger. Uniform clutter, too, thins out towards the edge of the field."""
 _MOST_WAITING = 256
 """Plots that are kept for the bootstrap, since a sweep may hold many scans of one each."""
 
@@ -35,41 +39,34 @@ class Source:
         self.triangulated: bool = False
         self.ready: bool = False
         """Whether its noise is known well enough to draw a gate."""
+        self.extent: float = 0.0
+        """The longest step between the returns of one target, if targets give clusters of them."""
         self.retrodiction: Retrodiction = Retrodiction(coverage)
         self._sensors: Sensors = sensors
         self._observer: Observer = observer
         self._initiator: Initiator = Initiator(coverage, most)
         self._waiting: list[list[Plot]] = []
+        self._clusters: ClusterSize = ClusterSize()
 
     def prepare(self, plots: list[Plot], extent: float) -> list[Plot]:
         """One plot for each cluster of returns, with its covariance and the clutter around it."""
-        coverage, extent = self.coverage, extent or self.coverage.extent
-        if extent and len(plots) > 1:
-            plots = self._cluster(plots, extent)
-        variances = []
         for plot in plots:
-            if len(plot.detections) == 1:
-                plot.measure(self._observer)
-            else:
-                plot.xx = plot.yy = coverage.deviation * coverage.deviation
-            coverage.saw(plot.place.x, plot.place.y)
-            variances.append(plot.variance())
-        coverage.deviation = sqrt(median(variances))
-        places = places_of(plots)
-        for plot, density in zip(plots, coverage.density(places).tolist(), strict=True):
-            plot.clutter = density
-        return plots
+            self.coverage.saw(plot.place.x, plot.place.y)
+        loose = [plot for plot in plots if not plot.is_boxed()]
+        if len(loose) > 1 and not (extent or self.triangulated):
+            counts = np.array([plot.returns for plot in loose], float)
+            self._clusters.learn(places_of(loose), counts, self._largest(loose[0]))
+        self.extent = extent or self._clusters.extent
+        return self._measure(plots)
 
-    def initiate(
-        self, plots: list[Plot], stamp: int, extent: float
-    ) -> list[tuple[Tentative, float]]:
+    def initiate(self, plots: list[Plot], stamp: int) -> list[tuple[Tentative, float]]:
         """Take the plots that no track wanted. Returns what they confirm, with its odds."""
         scans = [plots]
         if not self.ready:
             for plot in plots:
                 plot.strayed = True
             self.coverage.count_strays(len(plots))
-            scans = [self.prepare(each, extent) for each in self._bootstrap(plots)]
+            scans = [self._measure(each) for each in self._bootstrap(plots)]
         for each in scans:
             first: Plot | None = each[0] if each else None
             scanned = stamp if first is None else first.stamp
@@ -79,6 +76,7 @@ class Source:
                 self.coverage.strayed(places_of(strays))
                 for plot in strays:
                     plot.strayed = True
+                    plot.teach(False)
             for plot in rejected:
                 self._sensors.count_as(plot.detections, "too_many_tracks")
         return self._initiator.confirmed()
@@ -89,15 +87,48 @@ class Source:
         for plot in plots:
             self._sensors.count_as(plot.detections, "unassigned")
 
-    def _cluster(self, plots: list[Plot], extent: float) -> list[Plot]:
-        head: Plot
+    def _largest(self, plot: Plot) -> float:
+        """The most that a cluster can span. Among targets that have been precise points so far, a
+        far wider one is a patch of clutter."""
+        detection = plot.detections[0]
+        reach = plot.place.distance(detection.origin)
+        largest = _SHARE_OF_FIELD * max(
+            self.coverage.breadth(), 2 * reach if isfinite(reach) else 0.0
+        )
+        if self.ready and not self.extent:
+            return min(largest, LONGEST * self.coverage.deviation)
+        return largest
+
+    def _measure(self, plots: list[Plot]) -> list[Plot]:
+        coverage, detector = self.coverage, self.coverage.detector
+        if self.extent and len(plots) > 1:
+            plots = self._cluster(plots)
+        most: int = max([plot.returns for plot in plots]) if self.extent else 0
+        for plot in plots:
+            if len(plot.detections) == 1:
+                plot.measure(self._observer)
+                detector.add(plot.appearance)
+            else:
+                plot.xx = plot.yy = coverage.deviation * coverage.deviation
+        coverage.deviation = sqrt(median([plot.variance() for plot in plots]))
+        coarsest = coverage.coarsest()
+        coverage.population.refresh(median([plot.log_noise for plot in plots]), coarsest)
+        for plot, density in zip(plots, coverage.density(places_of(plots)).tolist(), strict=True):
+            plot.weigh(density, detector, most)
+            plot.coarsest = coarsest
+        return plots
+
+    def _cluster(self, plots: list[Plot]) -> list[Plot]:
+        """A box is a whole object."""
         heads: dict[int, Plot] = {}
-        for plot, label in zip(plots, clusters(places_of(plots), extent).tolist(), strict=True):
-            head = heads.setdefault(label, plot)
+        loose = [plot for plot in plots if not plot.is_boxed()]
+        labels: list[int] = clusters(places_of(loose), self.extent).tolist() if loose else []
+        for plot, label in zip(loose, labels, strict=True):
+            head: Plot = heads.setdefault(label, plot)
             if head is not plot:
                 head.absorb(plot, self._observer.space.origin.z)
                 self._sensors.count_as(plot.detections, "same_hull")
-        return list(heads.values())
+        return [plot for plot in plots if plot.is_boxed()] + list(heads.values())
 
     def _bootstrap(self, plots: list[Plot]) -> list[list[Plot]]:
         """The scans that waited, once they show a target and with it the noise."""
@@ -121,9 +152,7 @@ class Source:
                 return []
             self._adopt(finding.deviation, last, finding.deviation != declared and not crossed)
             coverage = self.coverage
-            coverage.sweep = finding.sweep
-            coverage.extent = finding.extent
-            coverage.speed.value = finding.speed
+            coverage.sweep, coverage.population.speed.value = finding.sweep, finding.speed
             coverage.period = finding.sweep or coverage.period
         since = last.stamp - SCANS * self.coverage.sweep * SECOND
         recent = [each for each in self._waiting[:-SCANS] if each[0].stamp >= since]
@@ -148,7 +177,9 @@ def unnamed_scans(
     distinct: dict[object, Detection] = {}
     scans: dict[tuple[int, bool], list[Detection]] = {}
     for detection in detections:
-        if distinct.setdefault(detection.key(), detection) is not detection:
+        same: Detection = distinct.setdefault(detection.key(), detection)
+        if same is not detection:
+            same.copies += 1
             sensors.recount(detection, "duplicate")
             continue
         sensors.recount(detection, "clutter" if detection.is_fix() else "unassigned")
@@ -157,4 +188,6 @@ def unnamed_scans(
             reading.noise = sensors.of(detection).noise_of(reading)
             reading.misassignment = _MISASSIGNMENT
         scans.setdefault((detection.sensor, detection.is_fix()), []).append(detection)
+    for (number, _), scan in scans.items():
+        sensors.models[number].note_bins(scan)
     return scans

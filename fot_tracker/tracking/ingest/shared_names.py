@@ -26,6 +26,7 @@ class SharedNames:
         self._spans: dict[tuple[int, str], deque[float]] = {}
         """By sensor and name: the distance between the furthest two fixes, in scans of several."""
         self._counts: dict[tuple[int, str], int] = {}
+        self._shared: dict[tuple[int, str], bool] = {}
 
     def watch(self, name: str, detections: list[Detection]) -> None:
         """All of one name and stamp."""
@@ -40,7 +41,9 @@ class SharedNames:
                 spans = self._spans.setdefault(key, deque(maxlen=8 * _SCANS))
                 spans.append(max(one.distance(other) for one, other in combinations(places, 2)))
                 self._counts[key] = self._counts.get(key, 0) + 1
-                if self._counts[key] % _SCANS == 0 and _move_apart(spans):
+                if self._counts[key] % _SCANS == 0:
+                    self._shared[key] = _move_apart(spans)
+                if self._shared.get(key):
                     _advise(self._sensors.models[sensor], name)
 
 

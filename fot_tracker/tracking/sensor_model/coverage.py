@@ -4,15 +4,17 @@
 from __future__ import annotations
 
 from collections import deque
-from math import exp, floor, inf, pi, pow
+from math import exp, floor, inf, log, pi, pow
 
 import numpy as np
 
 from fot_tracker.arrays import Floats
-from fot_tracker.fitting.maths.constants import TINY
+from fot_tracker.fitting.maths.constants import LEVEL_STEP, TINY
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.sensor_model.cadence import Cadence
+from fot_tracker.tracking.sensor_model.detector import Detector
+from fot_tracker.tracking.sensor_model.population import Population
 from fot_tracker.tracking.sensor_model.survival import Survival
 
 _SCANS = 30
@@ -26,6 +28,8 @@ _MEMORY = 3000.0
 """Detections of tracks."""
 _LEAST_FIELD = 30.0
 """A sensor is taken to watch at least this many of its deviations around a point."""
+_RECURRING = 0.25
+"""How often such a false alarm shows, beside a target."""
 _RARE = 0.2
 """How often each thing that has never happened is taken to have happened."""
 _PRESUMED_STRAYS = 20.0
@@ -37,12 +41,10 @@ class Coverage:
         self.period: float = 0.0
         self.sweep: float = 0.0
         """The seconds in which a sensor that stamps each detection looks everywhere once."""
-        self.extent: float = 0.0
-        """The longest step between the returns of one target, if targets give clusters of them."""
         self.deviation: float = 0.0
         """Of a typical fix, on one axis."""
-        self.speed: FadingMean = FadingMean(50.0, 0.0, 50.0)
-        """Of a typical target."""
+        self.population: Population = Population()
+        self.detector: Detector = Detector()
         self.occlusion: FadingMean = FadingMean(10.0, 5.0, 1.15)
         """The scans for which a hidden target usually stays so."""
         self.survival: Survival = Survival()
@@ -131,12 +133,24 @@ class Coverage:
         self._further = kept * self._further
         self._lately_seen += 1
         if misses:
-            length = 1 + misses / self.occlusion.value
-            hidden = self.hiding() / (self.occlusion.value * length * length)
+            hidden = self._hidden_for(misses)
             hidden /= hidden + pow(1 - self.detection(), misses)
             self._chances += (1 - hidden) * misses
             self._hidden += hidden
             self.occlusion.add(misses, hidden)
+
+    def steadiness(self, misses: float) -> float:
+        """The log odds that a detection after so many misses is a target's, and no false alarm
+        that recurs at one place."""
+        usual, rare = self.detection(), _RECURRING * self.detection()
+        target = usual * pow(1 - usual, misses) + (self._hidden_for(misses) if misses else 0.0)
+        return min(log(target / (rare * pow(1 - rare, min(misses, _SCANS)))), log(1 / _RECURRING))
+
+    def coarsest(self) -> float:
+        """The largest factor on the usual variance that a target's plots can have."""
+        return max(
+            pow(self.breadth() / (2 * _LEAST_FIELD * self.deviation + TINY), 2.0), LEVEL_STEP
+        )
 
     def note_further_return(self) -> None:
         self._further += 1
@@ -180,6 +194,10 @@ class Coverage:
         usual = (self._births + presumed) / (self._strayed + _PRESUMED_STRAYS)
         return (self._lately_born + 1) / (self._lately_strayed + 1 / usual)
 
+    def breadth(self) -> float:
+        """Of all that it has seen."""
+        return max(self._right - self._left, self._top - self._bottom)
+
     def field(self) -> float:
         """The area that it watches. Clutter shows that well, but a few targets only a corner."""
         width, depth = self._right - self._left, self._top - self._bottom
@@ -209,3 +227,8 @@ class Coverage:
         scans = np.where(spanned < _SUDDEN * remembered, spanned, remembered)
         area = pi * np.maximum(distances[:, -1], 2 * self.deviation) ** 2
         return (_NEAREST - 1) / (area * np.maximum(scans, 1.0) + TINY)
+
+    def _hidden_for(self, misses: float) -> float:
+        """The chance of an occlusion of so many scans."""
+        length = 1 + misses / self.occlusion.value
+        return self.hiding() / (self.occlusion.value * length * length)

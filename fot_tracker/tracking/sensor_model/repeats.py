@@ -27,22 +27,37 @@ class Repeats(Storage):
         self._steps: Doubles = self.doubles(RANGE_RATE + 1)
         self._stale: FadingMean = FadingMean(_MEMORY, _STALE, 1.0)
         """The share of its repeats."""
+        self._scans: dict[int, list[float]] = {}
         self.seen: bool = False
-        """Whether it has ever repeated a detection."""
+        """Whether it has ever repeated a detection, or a bin."""
 
     def step(self, quantity: int) -> float:
         """0 while the quantity has never changed."""
         return self._steps[quantity]
 
     def note_change(self, last: Detection, detection: Detection) -> None:
-        """The step is the greatest common divisor of all changes, by Euclid's algorithm."""
         for quantity in range(RANGE_RATE + 1):
-            change = fabs(detection.values[quantity] - last.values[quantity])
-            if isfinite(change) and change > 1e-12 * fabs(last.values[quantity]):
-                step = self._steps[quantity] or change
-                larger, smaller = max(step, change), min(step, change)
-                rest = fabs(larger - smaller * floor(larger / smaller + 0.5))
-                self._steps[quantity] = rest if rest > _OFF_GRID * larger else smaller
+            self._note_step(quantity, last.values[quantity], detection.values[quantity])
+
+    def note_bins(self, quantity: int, values: list[float]) -> None:
+        """The ranges or bearings of one scan, which are binned if some are the same. The last
+        scan's count too, unless the sensor has turned since."""
+        before: float
+        value: float
+        last, self._scans[quantity] = self._scans.get(quantity, []), values
+        ordered = sorted(values if set(values).isdisjoint(last) else values + last)
+        for before, value in zip(ordered, ordered[1:], strict=False):
+            self.seen = self.seen or before == value
+            self._note_step(quantity, before, value)
+
+    def _note_step(self, quantity: int, before: float, value: float) -> None:
+        """The step is the greatest common divisor of all changes, by Euclid's algorithm."""
+        change = fabs(value - before)
+        if isfinite(change) and change > 1e-12 * fabs(before):
+            step = self._steps[quantity] or change
+            larger, smaller = max(step, change), min(step, change)
+            rest = fabs(larger - smaller * floor(larger / smaller + 0.5))
+            self._steps[quantity] = rest if rest > _OFF_GRID * larger else smaller
 
     def note_outcome(self, stale: bool, repeats: int) -> None:
         """What a run of repeats has turned out to be."""

@@ -4,12 +4,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import sqrt
+from math import isfinite, sqrt
 
 from fot_tracker.estimates import Residuals, SensorStatus
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.reading import Reading
-from fot_tracker.measurements import QUANTITIES, VX, X, Y
+from fot_tracker.measurements import ELEVATION, QUANTITIES, RANGE, VX, X, Y
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.repeats import Repeats
 from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
@@ -74,6 +74,15 @@ class SensorModel:
         if noise is None:
             noise = self.noises[index] = SensorNoise(reading, self.number)
         return noise
+
+    def note_bins(self, scan: list[Detection]) -> None:
+        """Of unnamed detections."""
+        for quantity in range(RANGE, ELEVATION):
+            values = [each.values[quantity] for each in scan if isfinite(each.values[quantity])]
+            if values:
+                self.repeats.note_bins(quantity, values)
+        if self.repeats.seen:
+            self.follow_rounding()
 
     def follow_rounding(self) -> None:
         """Readings that repeat are no better than their rounding."""

@@ -56,6 +56,10 @@ class SensorNoise(Noise):
         self._late: float = 0.0
         self._late_weight: float = 0.0
 
+    def whole(self) -> float:
+        """What a new target's readings are expected to be off by."""
+        return max(self.variance, self.rounding / self.unit) + self.slow
+
     def count(self, variance: float, freedom: float, sign: float) -> None:
         """Count one live target's estimate in, or with the sign -1 out again."""
         if freedom:

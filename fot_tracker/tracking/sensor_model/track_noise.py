@@ -173,10 +173,12 @@ class TrackNoise(Noise):
         """Set what the fit uses."""
         pooled = self.pooled
         lent = min(max(pooled.freedom - self.freedom, 0.0), NOISE_MEMORY)
-        lent *= _chance_of_alike(self.own, self.freedom, pooled.variance)
         variance = pooled.variance if lent else self.own
-        if self.freedom:
-            variance = (self.freedom * self.own + lent * variance) / (self.freedom + lent)
+        if self.freedom:  # Either it is like the others or it is not, however many they are.
+            share = (
+                _chance_of_alike(self.own, self.freedom, variance) * lent / (self.freedom + lent)
+            )
+            variance = self.own + share * (variance - self.own)
         elif pooled.rounding and not lent:
             variance = 0.0
         self.variance = max(variance, self.floor, pooled.rounding / pooled.unit)

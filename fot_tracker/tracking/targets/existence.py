@@ -16,6 +16,9 @@ _USUAL = 20.0
 """The scans of its own record that the sensor's record of all targets is worth."""
 _LEAVING = 0.001
 """The chance that a target leaves a sensor's view, in each scan."""
+_STEADY = 1.0
+_SUREST = 10.0
+"""The log odds of a new target's `steadiness`, and their bound."""
 
 
 class Sight:
@@ -27,6 +30,8 @@ class Sight:
         """On the sensor's clock: when any sensor last saw the target."""
         self.seen: float = -1e9
         """When this one did."""
+        self.deviation: float = 0.0
+        """Of its fixes of this target, on one axis."""
         self.hits: FadingMean = FadingMean(_SCANS, 0.0, 0.0)
         """The share of its recent scans that showed the target."""
 
@@ -52,6 +57,8 @@ class Existence:
         self.best: float = 0.0
         """The highest odds that it has had."""
         self.hits: int = hits - 1
+        self.steadiness: float = _STEADY
+        """The log odds that it is no recurring false alarm."""
         self.sights: dict[Coverage, Sight] = {}
         self._survival: Survival | None = survival
         self._first_hits: int = hits
@@ -73,7 +80,7 @@ class Existence:
         coarsest = 0.0
         for sight in self.sights.values():
             if sight.coverage is not other_than and sight.scans_unseen(stamp) < _SCANS:
-                coarsest = max(coarsest, sight.coverage.deviation)
+                coarsest = max(coarsest, sight.deviation)
         return coarsest
 
     def detected(self, coverage: Coverage, stamp: int, odds: float) -> None:
@@ -86,7 +93,11 @@ class Existence:
             scans = sight.coverage.misses(sight.since, stamp)
             if own:
                 unseen = sight.scans_unseen(stamp)
-                if unseen and (unseen <= scans + 1 or sight.detection() > 0.3):
+                if (
+                    unseen
+                    and self.steadiness > 0
+                    and (unseen <= scans + 1 or sight.detection() > 0.3)
+                ):
                     coverage.detected(unseen - 1 if unseen < 1e8 else 0.0)
                 scans, sight.seen = max(scans, 1.0), coverage.clock_at(stamp)
             counted = min(scans, 3.0)  # A long silence is an occlusion, and no poor view.
@@ -102,6 +113,16 @@ class Existence:
             if self.hits == MATURE:
                 self._survival.note_lasting(self._first_hits)
         self.best, self._odds = max(self.best, 1 / against), 1 / (against + coverage.dying())
+
+    def note_gap(self, coverage: Coverage, misses: float, moves: bool) -> None:
+        """It is seen after so many misses. What moves is no recurring false alarm."""
+        gain = max(coverage.steadiness(0.0 if moves else misses), -_SUREST / 3)
+        self.steadiness = min(max(self.steadiness + gain, -_SUREST), _SUREST)
+
+    def note_deviation(self, coverage: Coverage, deviation: float) -> None:
+        sight = self.sights.get(coverage)
+        if sight is not None:
+            sight.deviation = deviation
 
     def note_silence(self, coverage: Coverage, stamp: int) -> None:
         """Once misses cannot explain it, it counts as gone until it is seen again."""

@@ -3,24 +3,32 @@
 
 from __future__ import annotations
 
-from math import atan2, hypot, isfinite, sqrt
+from math import atan2, hypot, isfinite, log, sqrt
 
 import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.storage import Doubles, numbers_of
+from fot_tracker.fitting.model.appearance import PLAIN, Appearance
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.fitting.model.reading import Reading
 from fot_tracker.fitting.model.space import Vector
-from fot_tracker.measurements import BEARING, ELEVATION, RANGE, Z
+from fot_tracker.measurements import BEARING, ELEVATION, RANGE, RANGE_RATE, Z
+from fot_tracker.tracking.sensor_model.detector import Detector, band_of_returns
+from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
+
+_LOOSE_BOX = 0.1
+"""A box sits on its thing to within this share of its lesser side, as ever other parts are hidden."""
+_NO_DETECTOR = Detector()
 
 
 class Plot:
     """One fix, or the triangulation of several sensors' bearings or ranges."""
 
     def __init__(self, stamp: int, place: Vector, detections: list[Detection]) -> None:
+        detection = detections[0]
         self.stamp: int = stamp
         self.place: Vector = place
         """Its z is NaN unless it was measured."""
@@ -30,14 +38,44 @@ class Plot:
         self.yy: float = 0.0
         self.zz: float = 0.0
         self.clutter: float = 0.0
-        """The density of false plots around it, in a scan."""
+        """The density of false plots around it in a scan, over what its score is worth."""
         self.strayed: bool = False
         """Whether it was counted as clutter."""
-        self.returns: int = 1
+        self.returns: int = detection.copies
         """How many it is the mean of."""
+        self.scatter: Vector = Vector(0.0, 0.0, 0.0)
+        """Their sums of xx, xy and yy about that."""
+        self.appearance: Appearance = detection.appearance if len(detections) == 1 else PLAIN
+        self.log_noise: float = 0.0
+        """The mean log of the variances of the sensor's streams, from which its own come."""
+        self.coarsest: float = 1.0
+        """As its sensor's."""
+        self.detector: Detector = _NO_DETECTOR
+        self._score_band: int = -1
+        self._returns_band: int = -1
 
     def variance(self) -> float:
         return (self.xx + self.yy) / 2
+
+    def is_boxed(self) -> bool:
+        return isfinite(self.appearance.length)
+
+    def weigh(self, clutter: float, detector: Detector, most: int) -> None:
+        """`most` are the returns of its scan's largest cluster; 0 if its sensor gives none."""
+        self.detector, self._score_band = detector, detector.ranks.band(self.appearance.score)
+        self._returns_band = band_of_returns(self.returns, most) if most else -1
+        self.clutter = clutter / detector.scores.ratio(self._score_band)
+        self.clutter /= detector.returns.ratio(self._returns_band)
+
+    def blur(self, variance: float) -> None:
+        detection = self.detections[0]
+        for reading in detection.readings:
+            reading.blur += variance
+
+    def teach(self, true: bool) -> None:
+        """It has turned out to be a target's, or to continue nothing."""
+        self.detector.scores.learn(self._score_band, true)
+        self.detector.returns.learn(self._returns_band, true)
 
     def is_taken(self) -> bool:
         """Whether a track has it, or a part of it."""
@@ -51,10 +89,13 @@ class Plot:
         detection = self.detections[0]
         xx, xy, yy, zz, jacobian = 0.0, 0.0, 0.0, TINY, observer.by_position
         self._look(observer)
+        self.log_noise = 0.0
         for reading in detection.readings:
             if reading.quantity <= ELEVATION:
                 observer.residual(reading)
-                weight = 1 / ((reading.noise.variance + reading.noise.slow) * reading.unit())
+                noise: SensorNoise = reading.noise  # type: ignore[assignment]
+                weight = 1 / (noise.whole() * reading.unit())
+                self.log_noise += log(noise.whole()) / 2 if is_level(reading) else 0.0
                 xx += weight * jacobian.x * jacobian.x
                 xy += weight * jacobian.x * jacobian.y
                 yy += weight * jacobian.y * jacobian.y
@@ -80,9 +121,13 @@ class Plot:
 
     def absorb(self, other: Plot, height: float) -> None:
         """Move to the mean of its returns and another's."""
-        detection = self.detections[0]
+        detection, further = self.detections[0], other.detections[0]
+        share, place, to = other.returns / (self.returns + other.returns), self.place, other.place
+        x, y, weight, sums = to.x - place.x, to.y - place.y, share * self.returns, self.scatter
+        sums.x += other.scatter.x + weight * x * x
+        sums.y += other.scatter.y + weight * x * y
+        sums.z += other.scatter.z + weight * y * y
         self.returns += other.returns
-        share, place, to = other.returns / self.returns, self.place, other.place
         z = place.z + share * (to.z - place.z) if isfinite(to.z) else place.z
         place.put(place.x + share * (to.x - place.x), place.y + share * (to.y - place.y), z)
         for reading in detection.readings:
@@ -97,6 +142,10 @@ class Plot:
                 reading.value = atan2(y, x)
             elif reading.quantity == ELEVATION:
                 reading.value = atan2(rise, hypot(x, y))
+            elif reading.quantity == RANGE_RATE:
+                for theirs in further.readings:
+                    if theirs.quantity == RANGE_RATE:
+                        reading.value += share * (theirs.value - reading.value)
 
     def _look(self, observer: Observer) -> None:
         place = self.place
@@ -106,20 +155,26 @@ class Plot:
         observer.velocity.put(0.0, 0.0, 0.0)
 
 
+def is_level(reading: Reading) -> bool:
+    """Whether it is one of the two that place a fix in the plane."""
+    return reading.quantity <= BEARING and reading.quantity != Z
+
+
 def plots_of(detections: list[Detection], height: float) -> list[Plot]:
-    plots = []
-    for detection in detections:
-        place = Vector(0.0, 0.0, 0.0)
-        detection.locate(height, place)
-        plots.append(Plot(detection.stamp, place, [detection]))
+    plots = [Plot(each.stamp, Vector(0.0, 0.0, 0.0), [each]) for each in detections]
+    for index in range(len(plots)):
+        plot: Plot = plots[index]
+        detection = detections[index]
+        detection.locate(height, plot.place)
+        if plot.is_boxed():
+            side = _LOOSE_BOX * min(plot.appearance.length, plot.appearance.width)
+            reading = detection.readings[0]
+            plot.blur(0.0 if reading.declared else side * side)
     return plots
 
 
 def places_of(plots: list[Plot]) -> Floats:
-    places = []
-    for plot in plots:
-        places.append(plot.place)
-    return in_the_plane(places)
+    return in_the_plane([plot.place for plot in plots])
 
 
 def in_the_plane(places: list[Vector]) -> Floats:

@@ -116,8 +116,9 @@ class Registry:
         self.report(self.targets.pop(other.name))
         lesser = other.track
         if len(lesser.window.knots) > len(kept.track.window.knots) or not kept.track.is_placed():
+            kept.attributes = kept.attributes if kept.track.is_placed() else other.attributes
             lesser, kept.track = kept.track, lesser
-            kept.issued, kept.attributes = max(kept.issued, other.issued), other.attributes
+            kept.issued = max(kept.issued, other.issued)
             self._inform(kept)
             kept.track.estimator.follow_waypoints()
         kept.existence.sights = other.existence.sights | kept.existence.sights

@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+from math import sqrt
+
 from fot_tracker.estimates import TrackStatus
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.stamps import LATEST, SECOND
@@ -10,6 +12,7 @@ from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE
 from fot_tracker.tracking.targets.attributes import Attributes
 from fot_tracker.tracking.targets.existence import Existence
+from fot_tracker.tracking.targets.plots import Plot, is_level
 from fot_tracker.tracking.track.track import Track
 
 _CERTAIN = 1000.0
@@ -29,6 +32,8 @@ class Target:
         self.track: Track = track
         self.existence: Existence = existence
         self.attributes: Attributes = Attributes()
+        self.first: int = track.window.born
+        """The stamp of its first detection, even if another's track has taken the place of its own."""
         self.shown: bool = False
         """Whether an estimate of it has been issued."""
         self.whole: Target | None = None
@@ -73,11 +78,25 @@ class Target:
         """Of one stamp."""
         attributes, motion = self.attributes, 0.0
         self.track.add(detections, now)
+        self.first = min(self.first, self.track.window.born)
         for detection in detections:
             attributes.add(detection.appearance)
             motion += detection.appearance.motion
         if self.track.is_placed():
             attributes.mobility.follow(self.track.window.last(), attributes.extent.radius(), motion)
+
+    def noise_factor(self, plot: Plot) -> float:
+        """On a plot's covariance, if it is this target's."""
+        detection, factor = plot.detections[0], 1.0
+        if len(plot.detections) == 1:
+            for reading in detection.readings:
+                if is_level(reading):
+                    factor *= self.track.estimator.noises.own_share(reading)
+        return min(sqrt(factor), plot.coarsest)
+
+    def note_plot(self, plot: Plot) -> None:
+        sums = plot.scatter
+        self.attributes.extent.add_returns(sums.x, sums.y, sums.z, plot.returns)
 
     def status(self, now: int) -> TrackStatus:
         window, attributes = self.track.window, self.attributes
@@ -86,7 +105,7 @@ class Target:
             self._silent_gaps(now) > 1.5,
         )
         return TrackStatus(
-            *(self.name, overdue, oldest, window.newest, self.presence(now), window.born),
+            *(self.name, overdue, oldest, window.newest, self.presence(now), self.first),
             *(attributes.labels.commonest(), *attributes.extent.box(), attributes.mobility.moved),
         )
 
@@ -95,7 +114,7 @@ class Target:
 
     def is_published(self, now: int) -> bool:
         """Placed, and more likely there than not."""
-        return self.track.is_placed() and (self.named or self.whole is None and self.odds(now) > 1)
+        return self.track.is_placed() and (self.named or self._is_object() and self.odds(now) > 1)
 
     def was_there(self, then: int, now: int) -> bool:
         """With hindsight: from its first detection to its last, if it was confirmed."""
@@ -105,7 +124,7 @@ class Target:
         return then >= self.track.window.born and (detected or self.is_published(now))
 
     def is_confirmed(self) -> bool:
-        return self.existence.best > _CONFIRMED and self.whole is None and self.track.is_placed()
+        return self.existence.best > _CONFIRMED and self._is_object() and self.track.is_placed()
 
     def is_mature(self) -> bool:
         return self.named or self.existence.hits >= MATURE
@@ -113,6 +132,10 @@ class Target:
     def yields(self) -> bool:
         """Whether it gets only the returns that its whole leaves. An antenna has no returns."""
         return self.whole is not None and not self.whole.named
+
+    def _is_object(self) -> bool:
+        """Neither a part of another, nor a recurring false alarm."""
+        return self.whole is None and self.existence.steadiness > 0
 
     def _silent_gaps(self, now: int) -> float:
         return (now - self.track.heard) / SECOND / (self.track.window.gap or 1.0)

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from math import exp, fabs, hypot, inf, log, pow, sqrt
+from typing import Any
 
 from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.statistics import upper_median
@@ -84,6 +85,13 @@ class TrackNoises:
             reading.noise, noise.period = noise, cadence.period
             if reading.quantity == RANGE:
                 reading.growth = noise.growth_at(reading.value)
+
+    def own_share(self, reading: Reading) -> float:
+        """Of an unnamed reading's noise on this target, over that on a new one."""
+        given: Any = reading.noise
+        pooled: SensorNoise = given.pooled if isinstance(given, TrackNoise) else given
+        noise = self._by_pool.get(pooled)
+        return 1.0 if noise is None else (noise.variance + noise.slow) / pooled.whole()
 
     def sets_aside(self, detection: Detection) -> bool:
         """Whether the other streams contradict all that it says."""
