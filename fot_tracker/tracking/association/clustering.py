@@ -23,6 +23,12 @@ _CONTRAST = 12.0
 _FILLED = 0.08
 """Of the distances within a cluster, 16% are under half their median. Between things that only
 keep close to each other, hardly any are."""
+_SAME = 0.3
+"""The share by which the way between two things changes from scan to scan, at most."""
+_BLURRED = 4.0
+"""The deviations within which two things cannot be told apart."""
+_CROWD = 4
+"""Neighbours. Fewer may be a few targets that meet, unless they are within twice that blur."""
 _SPANNED = 0.95
 """The share of those distances that the extent covers."""
 
@@ -33,28 +39,52 @@ class ClusterSize:
     def __init__(self) -> None:
         self.extent = 0.0
         """The longest step between the returns of one target; 0 if each gives one."""
-        self._pairs = np.zeros(len(_EDGES) + 1)
+        self._pairs = np.zeros((2, len(_EDGES) + 1))
+        """The histogram of all distances, and that of the votes for a cluster."""
+        self._places: Floats = np.empty((0, 2))
+        self._ways: Floats = np.empty(0)
+        """Of the last scan: some points, and the way to each one's neighbour as x + iy."""
 
-    def learn(self, points: Floats, counts: Floats, largest: float) -> None:
-        """From a scan's points (n, 2), each for so many returns. No cluster is over `largest`."""
-        some = np.arange(0, len(points), 1 + len(points) // _CENTRES)
-        weights = np.outer(counts[some], counts / 2)
-        weights[np.arange(len(some)), some] -= counts[some] / 2
-        bins = np.searchsorted(_EDGES, cdist(points[some], points).ravel())
-        self._pairs = _KEPT * self._pairs + np.bincount(bins, weights.ravel(), len(self._pairs))
-        within = self._pairs.cumsum()[:-1]
-        chance = (within[6:] - within[2:-4] + 1) / 6
-        inner = within[:-6]
+    def learn(self, points: Floats, counts: Floats, deviation: float, largest: float) -> None:
+        """From a scan's points (n, 2), each for so many returns. The sensor's `deviation` is 0
+        while unknown. No cluster is over `largest`."""
+        self._count(points, counts, deviation)
+        within, votes = self._pairs.cumsum(1)[:, :-1]
+        inner, chance = votes[:-6], (within[6:] - within[2:-4] + 1) / 6
         (clear,) = np.nonzero(
             (inner > np.maximum(_CONTRAST * chance, _FEWEST)) & (_EDGES[:-6] <= largest)
         )
         self.extent = 0.0
         if len(clear):
             edge = clear[np.argmax(inner[clear] / np.sqrt(chance[clear] + inner[clear] / 100))]
-            excess = inner[: edge + 1] - chance[edge] * (_EDGES[: edge + 1] / _EDGES[edge]) ** 2
-            middle, most = (np.argmax(excess >= share * excess[-1]) for share in (0.5, _SPANNED))
-            if excess[max(middle - 4, 0)] > _FILLED * excess[-1] and most:
+            middle, most = (np.argmax(inner >= share * inner[edge]) for share in (0.5, _SPANNED))
+            if within[max(middle - 4, 0)] > _FILLED * inner[edge] and most:
                 self.extent = float(_EDGES[most])
+
+    def _count(self, points: Floats, counts: Floats, deviation: float) -> None:
+        some = np.arange(0, len(points), 1 + len(points) // _CENTRES)
+        distances, own = cdist(points[some], points), (np.arange(len(some)), some)
+        pairs = np.outer(counts[some], counts / 2)
+        pairs[own] -= counts[some] / 2
+        bins = np.searchsorted(_EDGES, distances.ravel())
+        crowd = np.sort(distances)[:, _CROWD, None] if len(points) > _CROWD else np.inf
+        close = (2 * distances > crowd) | (distances <= 2 * _BLURRED * deviation)
+        distances[own] = np.inf
+        signs = self._signs(points[some], points[distances.argmin(1)], deviation)
+        self._pairs *= _KEPT
+        for row, weights in enumerate((pairs, pairs * close * signs[:, None])):
+            self._pairs[row] += np.bincount(bins, weights.ravel(), len(_EDGES) + 1)
+
+    def _signs(self, places: Floats, neighbours: Floats, deviation: float) -> Floats:
+        """A cluster's returns are drawn anew in each scan. A point that keeps the way to its
+        neighbour is a thing of its own, and votes against."""
+        ways, before, earlier = (neighbours - places) @ (1, 1j), self._places, self._ways
+        self._places, self._ways = places, ways
+        if not len(before):
+            return np.zeros(len(places))
+        earlier = earlier[cdist(places, before).argmin(1)]
+        same = np.minimum(abs(ways - earlier), abs(ways + earlier)) < _SAME * abs(ways)
+        return np.where(same & (abs(ways) > _BLURRED * deviation), -1.0, 1.0)
 
 
 def clusters(points: Floats, extent: float) -> Ints:

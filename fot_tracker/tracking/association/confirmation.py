@@ -41,6 +41,7 @@ def confirm(
             sensors.count_as(detections, "too_many_tracks")
             return
         coverage.note_birth(first.stamp)
+        source.retrodiction.watch(target, plots)
     coverage.count_strays(-len([plot for plot in plots if plot.strayed]))
     registry.assign(target, detections, now)
     before, moves = first, tentative.moves()

@@ -21,7 +21,7 @@ from fot_tracker.tracking.targets.target import Target
 _MOST_MODES = 16
 _WIDE = 0.03
 """The share of detections that are three times as far off as they should be."""
-_ANYWHERE = 0.001
+_ANYWHERE = 0.0002
 """The share that may be off by any amount, as when a target darts away."""
 
 

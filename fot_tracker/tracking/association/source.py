@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import isfinite, sqrt
+from math import inf, isfinite, sqrt
 
 import numpy as np
 
@@ -55,7 +55,9 @@ class Source:
         loose = [plot for plot in plots if not plot.is_boxed()]
         if len(loose) > 1 and not (extent or self.triangulated):
             counts = np.array([plot.returns for plot in loose], float)
-            self._clusters.learn(places_of(loose), counts, self._largest(loose[0]))
+            known = self.ready or self._sensors.of(loose[0].detections[0]).repeats.seen
+            deviation = self.coverage.deviation if known else 0.0
+            self._clusters.learn(places_of(loose), counts, deviation, self._largest(loose[0]))
         self.extent = extent or self._clusters.extent
         return self._measure(plots)
 
@@ -88,16 +90,15 @@ class Source:
             self._sensors.count_as(plot.detections, "unassigned")
 
     def _largest(self, plot: Plot) -> float:
-        """The most that a cluster can span. Among targets that have been precise points so far, a
-        far wider one is a patch of clutter."""
+        """The most that a cluster can span, by what all sensors have seen. Among targets that have
+        been precise points so far, a far wider one is a patch of clutter."""
         detection = plot.detections[0]
         reach = plot.place.distance(detection.origin)
-        largest = _SHARE_OF_FIELD * max(
-            self.coverage.breadth(), 2 * reach if isfinite(reach) else 0.0
-        )
-        if self.ready and not self.extent:
-            return min(largest, LONGEST * self.coverage.deviation)
-        return largest
+        breadth: float = 2 * reach if isfinite(reach) else 0.0
+        for sensor in self._sensors.models:
+            breadth = breadth if sensor.coverage is None else max(breadth, sensor.cover().breadth())
+        precise = max(LONGEST / 2 * self.coverage.deviation, self.extent) if self.ready else inf
+        return min(_SHARE_OF_FIELD * breadth, precise)
 
     def _measure(self, plots: list[Plot]) -> list[Plot]:
         coverage, detector = self.coverage, self.coverage.detector
@@ -111,7 +112,7 @@ class Source:
             else:
                 plot.xx = plot.yy = coverage.deviation * coverage.deviation
         coverage.deviation = sqrt(median([plot.variance() for plot in plots]))
-        coarsest = coverage.coarsest()
+        coarsest = 1.0 if self.triangulated else coverage.coarsest()
         coverage.population.refresh(median([plot.log_noise for plot in plots]), coarsest)
         for plot, density in zip(plots, coverage.density(places_of(plots)).tolist(), strict=True):
             plot.weigh(density, detector, most)

@@ -15,6 +15,7 @@ from fot_tracker.tracking.targets.plots import Plot
 
 _AGILITY = 0.1
 """The share of its speed by which its velocity may change in a scan."""
+_TAIL = 0.09
 _NEGLIGIBLE = 1e-5
 _WEIGHT, _X, _Y, _VX, _VY, _PP, _PV, _VV, _WIDTH = range(9)
 """Of one filter. Both axes share the covariance of position and velocity."""
@@ -88,7 +89,8 @@ class Tentative(Storage):
             into[at + _PP] = noise * (1 - kept)
             return
         travel = known.speed.value * known.speed.value * seconds * seconds / 2
-        density = known.any_speed() / (2 * pi * (squared + 9 * (both + travel)))
+        wide = 9 * (both + travel)  # The tail has two thirds as much in each further decade.
+        density = known.any_speed() * pow(1 + squared / wide, -1 - _TAIL) / (2 * pi * wide)
         into[at + _WEIGHT] = known.prior[kind] * (density + _student(squared, both + travel))
         # A step that noise could have made says little about the velocity.
         moved = max(travel, squared / 4)

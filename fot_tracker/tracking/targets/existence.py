@@ -17,8 +17,10 @@ _USUAL = 20.0
 _LEAVING = 0.001
 """The chance that a target leaves a sensor's view, in each scan."""
 _STEADY = 1.0
+_FLICKERING = -5.0
 _SUREST = 10.0
-"""The log odds of a new target's `steadiness`, and their bound."""
+"""The log odds of `steadiness`: a new target's, those below which its misses say nothing of its
+sensor, and their bound."""
 
 
 class Sight:
@@ -95,7 +97,7 @@ class Existence:
                 unseen = sight.scans_unseen(stamp)
                 if (
                     unseen
-                    and self.steadiness > 0
+                    and self.steadiness > _FLICKERING
                     and (unseen <= scans + 1 or sight.detection() > 0.3)
                 ):
                     coverage.detected(unseen - 1 if unseen < 1e8 else 0.0)

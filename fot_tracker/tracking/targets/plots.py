@@ -20,7 +20,7 @@ from fot_tracker.tracking.sensor_model.detector import Detector, band_of_returns
 from fot_tracker.tracking.sensor_model.sensor_noise import SensorNoise
 
 _LOOSE_BOX = 0.1
-"""A box sits on its thing to within this share of its lesser side, as ever other parts are hidden."""
+"""A box sits on its thing to within this share of its lesser side, since parts get hidden."""
 _NO_DETECTOR = Detector()
 
 

@@ -33,7 +33,7 @@ class Target:
         self.existence: Existence = existence
         self.attributes: Attributes = Attributes()
         self.first: int = track.window.born
-        """The stamp of its first detection, even if another's track has taken the place of its own."""
+        """The stamp of its first detection, even once it has taken over another's track."""
         self.shown: bool = False
         """Whether an estimate of it has been issued."""
         self.whole: Target | None = None
