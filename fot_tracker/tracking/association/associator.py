@@ -53,7 +53,7 @@ class Associator:
     ) -> None:
         stamp, source = scan[0].stamp, self._source_of(sensor.cover())
         declared = self.parameters.sensors.get(sensor.name, _UNDECLARED)
-        plots = source.prepare(plots_of(scan, self._height), declared.extent)
+        plots = source.prepare(plots_of(scan, self._height), declared.extent, gates)
         left = self._plots.assign(gates, plots, source, stamp, now)
         if declared.starts_tracks:
             self._initiate(left, source, gates, stamp, now)
@@ -77,7 +77,7 @@ class Associator:
         for plot in plots:
             plot.stamp = stamp
         if plots:
-            self._initiate(source.prepare(plots, 0.0), source, gates, stamp, now)
+            self._initiate(source.prepare(plots, 0.0, []), source, gates, stamp, now)
         if source.ready:
             self._delete_and_merge(gates, source, stamp, now)
 

@@ -75,14 +75,16 @@ class PlotAssignment:
         own = EXTENT * sqrt(gate.noise_factor(head) * head.variance())
         if source.extent:
             own = max(own, source.extent, _SCATTERS * sqrt(target.attributes.extent.scatter()))
+        further = 0
         for plot in near:
             apart, clear = gate.distance(plot.place), sqrt(_FALSE_RETURNS / (pi * plot.clutter))
             if plot in left and apart < min(max(own, others), clear) and not plot.is_boxed():
-                coverage.note_further_return()
+                further += 1
                 if apart < others or source.extent or coverage.gives_several():
                     head.absorb(plot, self._height)
                     self._sensors.count_as(plot.detections, "same_hull")
                     del left[plot]
+        coverage.note_further_returns(further)
 
 
 def _blur_merged(
@@ -116,6 +118,8 @@ def _teach(gate: Gate, plot: Plot, coverage: Coverage) -> None:
     sight = target.existence.sights.get(coverage)
     if sight is not None:
         target.existence.note_gap(coverage, max(sight.scans_unseen(plot.stamp) - 1, 0.0), moves)
+        still = target.existence.hits >= _VOTING and not (moves or target.attributes.mobility.moved)
+        sight.visibility = coverage.still if still else coverage.moving
     if target.named or not target.is_mature() or target.existence.steadiness < 0:
         return
     plot.teach(True)

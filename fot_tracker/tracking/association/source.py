@@ -14,9 +14,11 @@ from fot_tracker.measurements import X
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.bootstrap import SCANS, Frames, bootstrap
 from fot_tracker.tracking.association.clustering import ClusterSize, clusters
+from fot_tracker.tracking.association.gate import Gate
 from fot_tracker.tracking.association.initiator import Initiator
 from fot_tracker.tracking.association.merger import LONGEST
 from fot_tracker.tracking.association.retrodiction import Retrodiction
+from fot_tracker.tracking.association.splitting import split
 from fot_tracker.tracking.association.tentative import Tentative
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.sensor import Sensors
@@ -48,7 +50,7 @@ class Source:
         self._waiting: list[list[Plot]] = []
         self._clusters: ClusterSize = ClusterSize()
 
-    def prepare(self, plots: list[Plot], extent: float) -> list[Plot]:
+    def prepare(self, plots: list[Plot], extent: float, gates: list[Gate]) -> list[Plot]:
         """One plot for each cluster of returns, with its covariance and the clutter around it."""
         for plot in plots:
             self.coverage.saw(plot.place.x, plot.place.y)
@@ -59,7 +61,7 @@ class Source:
             deviation = self.coverage.deviation if known else 0.0
             self._clusters.learn(places_of(loose), counts, deviation, self._largest(loose[0]))
         self.extent = extent or self._clusters.extent
-        return self._measure(plots)
+        return self._measure(plots, gates)
 
     def initiate(self, plots: list[Plot], stamp: int) -> list[tuple[Tentative, float]]:
         """Take the plots that no track wanted. Returns what they confirm, with its odds."""
@@ -68,7 +70,7 @@ class Source:
             for plot in plots:
                 plot.strayed = True
             self.coverage.count_strays(len(plots))
-            scans = [self._measure(each) for each in self._bootstrap(plots)]
+            scans = [self._measure(each, []) for each in self._bootstrap(plots)]
         for each in scans:
             first: Plot | None = each[0] if each else None
             scanned = stamp if first is None else first.stamp
@@ -100,10 +102,10 @@ class Source:
         precise = max(LONGEST / 2 * self.coverage.deviation, self.extent) if self.ready else inf
         return min(_SHARE_OF_FIELD * breadth, precise)
 
-    def _measure(self, plots: list[Plot]) -> list[Plot]:
+    def _measure(self, plots: list[Plot], gates: list[Gate]) -> list[Plot]:
         coverage, detector = self.coverage, self.coverage.detector
         if self.extent and len(plots) > 1:
-            plots = self._cluster(plots)
+            plots = self._cluster(plots, gates)
         most: int = max([plot.returns for plot in plots]) if self.extent else 0
         for plot in plots:
             if len(plot.detections) == 1:
@@ -119,11 +121,12 @@ class Source:
             plot.coarsest = coarsest
         return plots
 
-    def _cluster(self, plots: list[Plot]) -> list[Plot]:
+    def _cluster(self, plots: list[Plot], gates: list[Gate]) -> list[Plot]:
         """A box is a whole object."""
         heads: dict[int, Plot] = {}
         loose = [plot for plot in plots if not plot.is_boxed()]
         labels: list[int] = clusters(places_of(loose), self.extent).tolist() if loose else []
+        split(loose, labels, gates if loose else [], self.coverage.deviation)
         for plot, label in zip(loose, labels, strict=True):
             head: Plot = heads.setdefault(label, plot)
             if head is not plot:

@@ -15,7 +15,8 @@ from fot_tracker.tracking.targets.plots import Plot
 
 _AGILITY = 0.1
 """The share of its speed by which its velocity may change in a scan."""
-_TAIL = 0.09
+_TAIL = 0.25
+"""Of unlike speeds, each further decade holds 10^(-2 × this) as many."""
 _NEGLIGIBLE = 1e-5
 _WEIGHT, _X, _Y, _VX, _VY, _PP, _PV, _VV, _WIDTH = range(9)
 """Of one filter. Both axes share the covariance of position and velocity."""
@@ -53,7 +54,7 @@ class Tentative(Storage):
     def loss(self, stamp: int, coverage: Coverage) -> float:
         """The log of the chance that all scans before this one missed it."""
         scans = fabs((stamp - self.stamp) / SECOND) / (coverage.period or 1.0)
-        return max(scans - 1.2, 0.0) * log(1 - min(coverage.detection(), 0.9))
+        return max(scans - 1.2, 0.0) * log(1 - min(coverage.moving.detection(), 0.9))
 
     def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
         longer, seconds = Tentative([*self.plots, plot], KINDS), (plot.stamp - self.stamp) / SECOND
@@ -71,7 +72,7 @@ class Tentative(Storage):
             longer._y += share * (filters[at + _Y] - plot.place.y)
             longer._vx += share * filters[at + _VX]
             longer._vy += share * filters[at + _VY]
-        gain = log(coverage.detection() * density / plot.clutter + TINY)
+        gain = log(coverage.moving.detection() * density / plot.clutter + TINY)
         longer.score = self.score + gain + self.loss(plot.stamp, coverage)
         return longer
 
@@ -89,7 +90,7 @@ class Tentative(Storage):
             into[at + _PP] = noise * (1 - kept)
             return
         travel = known.speed.value * known.speed.value * seconds * seconds / 2
-        wide = 9 * (both + travel)  # The tail has two thirds as much in each further decade.
+        wide = 9 * (both + travel)
         density = known.any_speed() * pow(1 + squared / wide, -1 - _TAIL) / (2 * pi * wide)
         into[at + _WEIGHT] = known.prior[kind] * (density + _student(squared, both + travel))
         # A step that noise could have made says little about the velocity.

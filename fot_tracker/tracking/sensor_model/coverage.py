@@ -4,18 +4,19 @@
 from __future__ import annotations
 
 from collections import deque
-from math import exp, floor, inf, log, pi, pow
+from math import exp, floor, inf, pi, pow
 
 import numpy as np
 
 from fot_tracker.arrays import Floats
 from fot_tracker.fitting.maths.constants import LEVEL_STEP, TINY
 from fot_tracker.fitting.maths.statistics import FadingMean
-from fot_tracker.stamps import SECOND
+from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.sensor_model.cadence import Cadence
 from fot_tracker.tracking.sensor_model.detector import Detector
 from fot_tracker.tracking.sensor_model.population import Population
 from fot_tracker.tracking.sensor_model.survival import Survival
+from fot_tracker.tracking.sensor_model.visibility import Visibility
 
 _SCANS = 30
 """Over which the clutter is mapped."""
@@ -28,8 +29,6 @@ _MEMORY = 3000.0
 """Detections of tracks."""
 _LEAST_FIELD = 30.0
 """A sensor is taken to watch at least this many of its deviations around a point."""
-_RECURRING = 0.25
-"""How often such a false alarm shows, beside a target."""
 _RARE = 0.2
 """How often each thing that has never happened is taken to have happened."""
 _PRESUMED_STRAYS = 20.0
@@ -45,27 +44,22 @@ class Coverage:
         """Of a typical fix, on one axis."""
         self.population: Population = Population()
         self.detector: Detector = Detector()
-        self.occlusion: FadingMean = FadingMean(10.0, 5.0, 1.15)
-        """The scans for which a hidden target usually stays so."""
+        self.moving: Visibility = Visibility()
+        self.still: Visibility = Visibility()
+        """Things that have long been at rest outlast movers, and may far outnumber them."""
         self.survival: Survival = Survival()
-        self._last: int | None = None
         self._first: int = 0
         self._clock: float = 0.0
         self._cadence: Cadence = Cadence()
-        self._hits: float = 8.0
-        self._chances: float = 10.0
-        self._hidden: float = 0.15
-        self._deaths: float = _RARE
         self._births: float = 0.0
         self._strayed: float = 0.0
         self._scans: float = 0.0
         """With the two before, counts that fade together."""
         self._lately_born: float = 0.0
-        self._lately_gone: float = 0.0
-        self._lately_seen: float = 0.0
         self._lately_strayed: float = 0.0
         """Counts of the last few scans, since targets come and go in waves."""
-        self._further: float = 0.0
+        self._further: FadingMean = FadingMean(_MEMORY, 0.0, 8.0)
+        """The further returns that come with each plot of a target."""
         self._left: float = inf
         self._right: float = -inf
         self._bottom: float = inf
@@ -74,28 +68,30 @@ class Coverage:
         """The clock, and the places of the detections that continued nothing."""
 
     def scanned(self, stamp: int) -> None:
-        if self._last is not None and stamp <= self._last:
+        if stamp <= self._cadence.newest:
             return
-        self._first = stamp if self._last is None else self._first
+        last = self._cadence.newest
+        self._first = stamp if last == -LATEST else self._first
         self._cadence.add(stamp)
         self.period = self.sweep or self._cadence.period
-        passed = self.clock_at(stamp) - self._clock
+        passed = (stamp - last) / SECOND / self.period if last > -LATEST and self.period else 0.0
         passed = passed if self.sweep else max(passed, 1.0)
-        self._clock, self._last = self._clock + passed, stamp
+        self._clock += passed
         kept = exp(-passed * max(self.clutter(), 1.0) / _MEMORY)
         self._scans = kept * self._scans + passed
         self._births = kept * self._births
         self._strayed = kept * self._strayed
-        kept = exp(-passed / _LATELY)
-        self._lately_born, self._lately_gone = kept * self._lately_born, kept * self._lately_gone
-        self._lately_seen = kept * self._lately_seen
-        self._lately_strayed = kept * self._lately_strayed
+        lately = exp(-passed / _LATELY)
+        self._lately_born *= lately
+        self._lately_strayed *= lately
+        self.moving.fade(kept, lately)
+        self.still.fade(kept, lately)
 
     def clock_at(self, stamp: int) -> float:
         """The scans so far."""
-        if self._last is None or not self.period:
+        if self._cadence.newest == -LATEST or not self.period:
             return self._clock
-        return self._clock + max((stamp - self._last) / SECOND / self.period, 0.0)
+        return self._clock + max((stamp - self._cadence.newest) / SECOND / self.period, 0.0)
 
     def misses(self, since: float, stamp: int) -> float:
         """The whole scans from a time on its clock until a stamp."""
@@ -105,46 +101,11 @@ class Coverage:
         )
 
     def is_current(self, stamp: int) -> bool:
-        return stamp == self._last and not self.sweep
-
-    def detection(self) -> float:
-        """The chance that a scan shows a target in view."""
-        return min(max(self._hits / self._chances, 0.3), 0.99)
-
-    def hiding(self) -> float:
-        """The chance that a target goes out of sight for a while, in each scan."""
-        return self._hidden / (self._hits + 50)
-
-    def dying(self) -> float:
-        """The chance that a target goes for good, in each scan. As many go as come."""
-        usual = (self._deaths + self._births + 1) / 2 / (self._hits + 50)
-        return (self._lately_gone + 1) / (self._lately_seen + 1 / usual)
+        return stamp == self._cadence.newest and not self.sweep
 
     def gives_several(self) -> bool:
         """Whether further returns from a target are usual."""
-        return self._further > 0.1 * self._hits
-
-    def detected(self, misses: float) -> None:
-        """It has seen a target again, after so many scans that did not."""
-        kept = 1 - 1 / _MEMORY
-        self._hits, self._chances = kept * self._hits + 1, kept * self._chances + 1
-        self._hidden = kept * self._hidden
-        self._deaths = kept * self._deaths
-        self._further = kept * self._further
-        self._lately_seen += 1
-        if misses:
-            hidden = self._hidden_for(misses)
-            hidden /= hidden + pow(1 - self.detection(), misses)
-            self._chances += (1 - hidden) * misses
-            self._hidden += hidden
-            self.occlusion.add(misses, hidden)
-
-    def steadiness(self, misses: float) -> float:
-        """The log odds that a detection after so many misses is a target's, and no false alarm
-        that recurs at one place."""
-        usual, rare = self.detection(), _RECURRING * self.detection()
-        target = usual * pow(1 - usual, misses) + (self._hidden_for(misses) if misses else 0.0)
-        return min(log(target / (rare * pow(1 - rare, min(misses, _SCANS)))), log(1 / _RECURRING))
+        return self._further.value > 0.1
 
     def coarsest(self) -> float:
         """The largest factor on the usual variance that a target's plots can have."""
@@ -152,18 +113,15 @@ class Coverage:
             pow(self.breadth() / (2 * _LEAST_FIELD * self.deviation + TINY), 2.0), LEVEL_STEP
         )
 
-    def note_further_return(self) -> None:
-        self._further += 1
+    def note_further_returns(self, count: int) -> None:
+        self._further.add(count, 1.0)
 
     def note_birth(self, stamp: int) -> None:
         """A target that was there from the first scans says nothing of how often new ones come."""
         if (stamp - self._first) / SECOND > 2 * self.period:
             self._births += 1
+            self.moving.note_birth()
         self._lately_born += 1
-
-    def note_death(self, count: float) -> None:
-        self._deaths = max(self._deaths + count, 0.0)
-        self._lately_gone = max(self._lately_gone + count, 0.0)
 
     def saw(self, x: float, y: float) -> None:
         self._left, self._right = min(self._left, x), max(self._right, x)
@@ -227,8 +185,3 @@ class Coverage:
         scans = np.where(spanned < _SUDDEN * remembered, spanned, remembered)
         area = pi * np.maximum(distances[:, -1], 2 * self.deviation) ** 2
         return (_NEAREST - 1) / (area * np.maximum(scans, 1.0) + TINY)
-
-    def _hidden_for(self, misses: float) -> float:
-        """The chance of an occlusion of so many scans."""
-        length = 1 + misses / self.occlusion.value
-        return self.hiding() / (self.occlusion.value * length * length)

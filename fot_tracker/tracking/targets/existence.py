@@ -9,6 +9,7 @@ from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.maths.statistics import FadingMean
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.survival import MATURE, Survival
+from fot_tracker.tracking.sensor_model.visibility import Visibility
 
 _SCANS = 10.0
 """Over which a sensor's chance of seeing one target is followed."""
@@ -28,6 +29,7 @@ class Sight:
 
     def __init__(self, coverage: Coverage, stamp: int) -> None:
         self.coverage: Coverage = coverage
+        self.visibility: Visibility = coverage.moving
         self.since: float = coverage.clock_at(stamp)
         """On the sensor's clock: when any sensor last saw the target."""
         self.seen: float = -1e9
@@ -39,14 +41,14 @@ class Sight:
 
     def detection(self) -> float:
         """The chance in a scan. A target that only other sensors see has left this one's view."""
-        usual = self.hits.toward(self.coverage.detection(), _USUAL)
+        usual = self.hits.toward(self.visibility.detection(), _USUAL)
         missed = pow(1 - usual, min(max(self.since - self.seen, 0.0), _SCANS))
         missed = missed if self.hits.value else 1.0
         return usual * missed / (missed + _LEAVING)
 
     def share(self) -> float:
         """Of the recent scans, those that showed it."""
-        return self.hits.toward(self.coverage.detection(), 1.0)
+        return self.hits.toward(self.visibility.detection(), 1.0)
 
     def scans_unseen(self, stamp: int) -> float:
         return self.coverage.misses(self.seen, stamp)
@@ -64,7 +66,7 @@ class Existence:
         self.sights: dict[Coverage, Sight] = {}
         self._survival: Survival | None = survival
         self._first_hits: int = hits
-        self._counted_dead_by: Coverage | None = None
+        self._counted_dead_by: Visibility | None = None
         self._odds: float = 1.0
         """When it was last seen."""
 
@@ -100,7 +102,7 @@ class Existence:
                     and self.steadiness > _FLICKERING
                     and (unseen <= scans + 1 or sight.detection() > 0.3)
                 ):
-                    coverage.detected(unseen - 1 if unseen < 1e8 else 0.0)
+                    sight.visibility.detected(unseen - 1 if unseen < 1e8 else 0.0)
                 scans, sight.seen = max(scans, 1.0), coverage.clock_at(stamp)
             counted = min(scans, 3.0)  # A long silence is an occlusion, and no poor view.
             sight.hits.add(1 / counted if own else 0.0, counted)
@@ -114,11 +116,13 @@ class Existence:
             against += self._survival.odds_of_fading(self.hits)
             if self.hits == MATURE:
                 self._survival.note_lasting(self._first_hits)
-        self.best, self._odds = max(self.best, 1 / against), 1 / (against + coverage.dying())
+        sight = self.sights[coverage]
+        self.best = max(self.best, 1 / against)
+        self._odds = 1 / (against + sight.visibility.dying())
 
     def note_gap(self, coverage: Coverage, misses: float, moves: bool) -> None:
         """It is seen after so many misses. What moves is no recurring false alarm."""
-        gain = max(coverage.steadiness(0.0 if moves else misses), -_SUREST / 3)
+        gain = max(coverage.moving.steadiness(0.0 if moves else misses), -_SUREST / 3)
         self.steadiness = min(max(self.steadiness + gain, -_SUREST), _SUREST)
 
     def note_deviation(self, coverage: Coverage, deviation: float) -> None:
@@ -132,14 +136,14 @@ class Existence:
         if sight is None or self._counted_dead_by is not None:
             return
         if pow(1 - sight.detection(), coverage.misses(sight.since, stamp)) < 0.01:
-            self._counted_dead_by = coverage
-            self._count_death(coverage, 1.0)
+            self._counted_dead_by = sight.visibility
+            self._count_death(sight.visibility, 1.0)
 
-    def _count_death(self, coverage: Coverage, count: float) -> None:
+    def _count_death(self, visibility: Visibility, count: float) -> None:
         if self._survival is not None and self.hits < MATURE:
             self._survival.note_fading(self._first_hits, self.hits, count)
         else:
-            coverage.note_death(count)
+            visibility.note_death(count)
 
     def _silence(self, stamp: int, coverage: Coverage | None, ago: float) -> float:
         """The chance of so long a silence if it exists, without one sensor's last scans."""
@@ -149,5 +153,6 @@ class Existence:
             scans = max(own.misses(sight.since, stamp) - (ago if own is coverage else 0.0), 0.0)
             if scans and detection > 0.2:
                 missed *= pow(1 - detection, scans)
-                hidden = min(hidden, own.hiding() / (1 + scans / own.occlusion.value))
+                usual = sight.visibility
+                hidden = min(hidden, usual.hiding() / (1 + scans / usual.occlusion.value))
         return min(missed + hidden, 1.0)

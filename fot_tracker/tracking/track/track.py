@@ -24,6 +24,8 @@ from fot_tracker.tracking.track.window import Window, WindowLimits, copies, take
 
 _FIRST_KNOTS = 8
 """The fewest that say anything of the noise."""
+_STAGGER = 8
+"""The scans over which the first adaptations are spread."""
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +38,7 @@ class TrackFactory:
         self.calibration: Calibration = Calibration(sensors, parameters)
         self.experience: Experience = Experience()
         self.limits: WindowLimits = WindowLimits()
+        self._made: int = 0
         self.reconfigure(parameters)
 
     def reconfigure(self, parameters: Parameters) -> bool:
@@ -47,7 +50,11 @@ class TrackFactory:
 
     def new_track(self, stamp: int) -> Track:
         window = Window(stamp, self.limits)
-        return Track(window, self.fitters, self.sensors, self.calibration, self.experience)
+        track = Track(window, self.fitters, self.sensors, self.calibration, self.experience)
+        # Tracks that begin together would else all adapt in the same scans.
+        track.unadapted = (self._made + _STAGGER // 2) % _STAGGER - _STAGGER // 2
+        self._made += 1
+        return track
 
 
 class Track:
@@ -72,7 +79,7 @@ class Track:
         self._adaptation: Adaptation = Adaptation(self.estimator, sensors, calibration)
         self._forecaster: Forecaster | None = None
         self._first_sensor: int = -1
-        self._unadapted: float = 0.0
+        self.unadapted: float = 0.0
         """The worth of the knots since the last adaptation."""
 
     def is_placed(self) -> bool:
@@ -85,7 +92,7 @@ class Track:
             changed = self._insert(detections)
             if changed >= 0:
                 self.estimator.update(changed)
-                if self._unadapted >= self.window.batch():
+                if self.unadapted >= self.window.batch():
                     self._adapt()
                 self._forecast()
         except Exception as error:
@@ -120,7 +127,7 @@ class Track:
 
     def finish(self) -> None:
         """No more will come, so learn from the rest and settle the counts."""
-        if self.is_placed() and self._unadapted and len(self.window.knots) >= _FIRST_KNOTS:
+        if self.is_placed() and self.unadapted and len(self.window.knots) >= _FIRST_KNOTS:
             try:
                 self._adapt()
             except Exception as error:
@@ -156,7 +163,7 @@ class Track:
             changed = window.insert(detection, estimator.fitter.space.axes)
             knot = window.knots[changed]
             estimator.samples += 1 if knot.is_placed_by(detection) else 0
-            self._unadapted += detection.worth() if len(knot.detections) == 1 else 0.0
+            self.unadapted += detection.worth() if len(knot.detections) == 1 else 0.0
         return changed
 
     def _screen(self, detection: Detection) -> str:
@@ -179,7 +186,7 @@ class Track:
         return "stale"
 
     def _adapt(self) -> None:
-        self._unadapted = 0.0
+        self.unadapted = 0.0
         if self.estimator.fit is not None:
             self._adaptation.adapt(self.estimator.fit)
         if self.estimator.fit is not None:
