@@ -34,7 +34,9 @@ def crowd(seed):
         if clusters:
             seen = seen.repeat(1 + random.poisson(7, len(seen)))
             seen = seen + scatter(random, 0.3, len(seen))
-        false = np.r_[anywhere(random, random.poisson(2)), haunts[random.random(len(haunts)) < 0.15]]
+        false = np.r_[
+            anywhere(random, random.poisson(2)), haunts[random.random(len(haunts)) < 0.15]
+        ]
         fine = np.r_[still[random.random(len(still)) < 0.9], false]
         found.append(random.permutation(np.r_[seen, fine + scatter(random, noise / 10, len(fine))]))
     return movers, still, found

@@ -27,7 +27,7 @@ from fot_tracker.tracking.targets.plots import Plot, places_of
 
 _MISASSIGNMENT = 3.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
-_SHARE_OF_FIELD = 0.17
+_SHARE_OF_FIELD = 0.3
 """No cluster is larger. Uniform clutter, too, thins out towards the edge of the field."""
 _MOST_WAITING = 256
 """Plots that are kept for the bootstrap, since a sweep may hold many scans of one each."""

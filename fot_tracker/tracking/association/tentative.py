@@ -15,7 +15,7 @@ from fot_tracker.tracking.targets.plots import Plot
 
 _AGILITY = 0.1
 """The share of its speed by which its velocity may change in a scan."""
-_TAIL = 0.25
+_TAIL = 0.2
 """Of unlike speeds, each further decade holds 10^(-2 × this) as many."""
 _NEGLIGIBLE = 1e-5
 _WEIGHT, _X, _Y, _VX, _VY, _PP, _PV, _VV, _WIDTH = range(9)

@@ -25,7 +25,7 @@ from fot_tracker.tracking.track.window import Window, WindowLimits, copies, take
 _FIRST_KNOTS = 8
 """The fewest that say anything of the noise."""
 _STAGGER = 8
-"""The scans over which the first adaptations are spread."""
+"""The scans over which the first adaptations are spread, in groups of as many tracks."""
 _log = logging.getLogger(__name__)
 
 
@@ -38,7 +38,9 @@ class TrackFactory:
         self.calibration: Calibration = Calibration(sensors, parameters)
         self.experience: Experience = Experience()
         self.limits: WindowLimits = WindowLimits()
-        self._made: int = 0
+        self._born: int = 0
+        self._together: int = 0
+        """The newest track's first stamp, and how many began there before it."""
         self.reconfigure(parameters)
 
     def reconfigure(self, parameters: Parameters) -> bool:
@@ -52,8 +54,8 @@ class TrackFactory:
         window = Window(stamp, self.limits)
         track = Track(window, self.fitters, self.sensors, self.calibration, self.experience)
         # Tracks that begin together would else all adapt in the same scans.
-        track.unadapted = (self._made + _STAGGER // 2) % _STAGGER - _STAGGER // 2
-        self._made += 1
+        self._born, self._together = stamp, self._together + 1 if stamp == self._born else 0
+        track.unadapted = (self._together // _STAGGER + _STAGGER // 2) % _STAGGER - _STAGGER // 2
         return track
 
 
