@@ -29,6 +29,8 @@ _UNKNOWN_ANGLE = math.pi**2 / 3
 """The variance of an angle that may be anything."""
 _STEPS = 8
 """Of a trajectory, into the past and into the future."""
+_BEYOND = SECOND // 2
+"""A listener's present is later than the message's, and so is its furthest horizon."""
 
 
 class Factory(Protocol):
@@ -96,8 +98,9 @@ class Messages:
         return self.stamp(message, stamp_of(odometry.header.stamp))
 
     def trajectories(self, now: int) -> Any:
-        """All tracks at the same stamps, from the lag to the furthest horizon."""
+        """All tracks at the same stamps, from the lag to a little beyond the furthest horizon."""
         stamps, names = self._span(now), [track.name for track in self._tracker.tracks()]
+        stamps = np.append(stamps, stamps[-1] + _BEYOND)
         points = []
         for stamp in stamps.tolist() if names else ():
             point = self._point(self._tracker.sample(names, np.full(len(names), stamp)))
@@ -106,7 +109,7 @@ class Messages:
         return self.stamp(self.new(TRAJECTORIES, joint_names=names, points=points), int(stamps[0]))
 
     def path(self, target: str, now: int) -> Any:
-        """One target at the stamps of `trajectories`. It is empty while there is no track."""
+        """One target from the lag to the furthest horizon. It is empty while there is no track."""
         poses = []
         if any(track.name == target for track in self._tracker.tracks()):
             stamps = self._span(now)

@@ -61,7 +61,8 @@ def test_every_topic_describes_the_same_run(rig):
     assert own[-1].pose.pose == rig.filtered[-1].pose.pose
 
     rig.reached(last - SECOND, trajectories)
-    end = trajectories[-1].points[-1]
+    end, beyond = trajectories[-1].points[-2:]
+    assert stamp_of(beyond.time_from_start) == 4 * SECOND
     assert trajectories[-1].joint_names == ["257012340"]
     assert stamp_of(end.time_from_start) == 3.5 * SECOND
     assert vector_of(end.transforms[0].translation) == pytest.approx((19.2, 25.6, 0), 1e-2)
@@ -159,6 +160,7 @@ def test_a_planner_gets_a_path_every_horizon_and_a_place_at_any_time(rig):
     assert vector_of(path[-1].poses[-1].pose.position) == pytest.approx(end)
 
     rig.expect(lambda: listener.can_look_up("boat", last + 4 * SECOND))
+    assert listener.can_look_up("boat", last + 4 * SECOND + 3 * STEP)
     assert listener.targets() == ["boat"]
     assert listener.look_up("boat", far[-1].header.stamp).position == pytest.approx(end)
     for seconds in (-0.87, -0.33):
@@ -169,7 +171,10 @@ def test_a_planner_gets_a_path_every_horizon_and_a_place_at_any_time(rig):
         assert place == pytest.approx([20 * math.cos(angle), 20 * math.sin(angle), 0], abs=0.01)
         assert velocity == pytest.approx([-4 * math.sin(angle), 4 * math.cos(angle), 0], abs=0.05)
         assert frame == "map"
-    for target, stamp, cause in (("ghost", last, "ghost"), ("boat", last + 5 * SECOND, "1 s past")):
+    for target, stamp, cause in (
+        ("ghost", last, "ghost"),
+        ("boat", last + 5 * SECOND, "0.5 s past"),
+    ):
         with pytest.raises(LookupError, match=cause):
             listener.look_up(target, stamp)
 
