@@ -189,6 +189,13 @@ class Tracker:
         """Count a fault that was worked around on the way to the tracker."""
         self._sensors.named(sensor).note(fault, count)
 
+    def advise(self, sensor: str, fault: str, advice: str) -> None:
+        """Note a fault that the user can mend. Empty advice takes the earlier one back."""
+        if advice:
+            self._sensors.named(sensor).advise(fault, advice)
+        else:
+            self._sensors.named(sensor).advice.pop(fault, None)
+
     def _start_again(self) -> None:
         for target in self._registry.all():
             self._registry.report(target)
@@ -217,9 +224,8 @@ class Tracker:
             if len(detections) > 1 and detections[-1].is_fix():
                 self._shared_names.watch(name, detections)
             self._factory.calibration.correct(detections)
-            self._registry.feed(target, detections, now)
-            if self._associator:
-                self._associator.naming.settle(target, detections[0], now)
+            feeder = self._associator.naming if self._associator else self._registry
+            feeder.feed(target, detections, now)
         if scan.unnamed:
             self._factory.calibration.correct(scan.unnamed)
             self._associate().take(scan.unnamed, scan.stamp, now)

@@ -29,7 +29,7 @@ class Associator:
         self, registry: Registry, sensors: Sensors, observer: Observer, parameters: Parameters
     ) -> None:
         self.parameters = parameters
-        self.naming = Naming(registry)
+        self.naming = Naming(registry, sensors)
         self._registry, self._sensors, self._observer = registry, sensors, observer
         self._height = observer.space.origin.z
         self._plots = PlotAssignment(registry, sensors, self._height)
@@ -101,7 +101,7 @@ class Associator:
         for kept, other in self._merger.find_duplicates(present, stamp, source.coverage.field()):
             if registry.holds(kept) and registry.holds(other):
                 registry.merge(kept, other, now)
-        self.naming.forget_ended()
+        self.naming.review(gates, stamp)
 
     def _source_of(self, coverage: Coverage) -> Source:
         if coverage not in self._sources:

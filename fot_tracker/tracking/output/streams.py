@@ -164,4 +164,8 @@ class Streams:
 
 def _estimate(target: Target, stamp: int) -> bool:
     """Into the scratch state of its fitter."""
-    return target.track.state_at(stamp, target.track.estimator.fitter.state)
+    state = target.track.estimator.fitter.state
+    found = target.track.state_at(stamp, state)
+    for axis in range(min(state.axes, 2)):
+        state.covariance[axis * state.size + axis] += target.doubt
+    return found

@@ -39,6 +39,8 @@ class TrackNoise(Noise):
         self.freedom: float = 0.0
         """The degrees of freedom behind `own`."""
         self.floor: float = 0.0
+        self.least: float = 0.0
+        """The floors on its variance that its steps show, and that its source knows of."""
         self.sums: ResidualSums = ResidualSums()
         self.auxiliary: bool = pooled.quantity >= RANGE_RATE
         self.associated: bool = False
@@ -181,7 +183,7 @@ class TrackNoise(Noise):
             variance = self.own + share * (variance - self.own)
         elif pooled.rounding and not lent:
             variance = 0.0
-        self.variance = max(variance, self.floor, pooled.rounding / pooled.unit)
+        self.variance = max(variance, self.floor, self.least, pooled.rounding / pooled.unit)
         self.jitter, self.outlier_odds = pooled.jitter, pooled.outlier_odds
         assign(self.shares, pooled.tails.shares, LEVELS)
 

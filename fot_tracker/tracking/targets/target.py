@@ -44,6 +44,8 @@ class Target:
         """The stamp up to which its past has been issued with hindsight."""
         self.plotted: bool = False
         """Whether a sensor of fixes has seen it."""
+        self.doubt: float = 0.0
+        """The variance of its place, from the chance that its name belongs to another track."""
 
     def odds(self, stamp: int) -> float:
         """That it exists."""
@@ -53,7 +55,7 @@ class Target:
         """The odds that it exists and shows up again in a sensor's scan, so many scans ago."""
         if not self.named:
             return self.existence.chance(coverage, stamp, ago)
-        if not self.track.estimator.is_mature():
+        if not (self.plotted or self.track.estimator.is_mature()):
             return 0.0  # Its gate is a guess, and no silence would end it. A merger finds its echo.
         sight = self.existence.sights.get(coverage)
         return _CERTAIN * (0.5 if sight is None else sight.detection())

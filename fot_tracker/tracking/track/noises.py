@@ -29,6 +29,8 @@ _ALIKE = 2.0
 """The degrees of freedom that like streams' noise is worth to one that seems finer."""
 _FOLLOWED = 0.4
 """A fit that leaves less of a reading than this is following each one, or none."""
+_LEAST_SHARE = 0.25
+"""Of the variance that a scan's front end declares. Legs at rest show far less, until they step."""
 
 
 class SavedNoise:
@@ -76,6 +78,9 @@ class TrackNoises:
                 noise = self._by_pool[pooled] = TrackNoise(pooled)
                 self.all.append(noise)
                 noise.associated = detection.unnamed
+                if reading.declared and detection.appearance.motion:
+                    noise.least = _LEAST_SHARE
+                    noise.refresh()
                 if detection.unnamed and self._has_fixes and not detection.is_fix():
                     noise.auxiliary = True
                 if noise.auxiliary:
