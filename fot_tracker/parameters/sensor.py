@@ -66,6 +66,9 @@ class Sensor:
         low=0,
         high=1e6,
     )
+    min_range: float = parameter(
+        0.0, "Nearer returns, such as the robot's own posts, are left out.", low=0, high=1e9
+    )
     camera_info_topic: str = parameter("", "A camera's CameraInfo, which turns pixels into angles.")
     rectified: bool = parameter(False, "Its pixels are of the rectified image, not the raw one.")
     use_twist: bool = parameter(False, "An Odometry's twist is a measured velocity too.")

@@ -41,6 +41,9 @@ class Uncounted:
     def note(self, sensor: str, fault: str, count: int = 1) -> None:
         pass
 
+    def advise(self, sensor: str, fault: str, advice: str) -> None:
+        pass
+
 
 def open_recording(job: Job, ledger: Ledger) -> Recording:
     if _is_bag(job):

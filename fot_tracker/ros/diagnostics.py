@@ -21,7 +21,7 @@ _PATIENCE = 3.0
 """Discovery may take this long, so no less silence is a fault."""
 _USUAL_GAPS = 5
 _ROUTINE = {"clutter", "no_detection", "misassigned", "other_partition", "same_hull", "unassigned"}
-_ROUTINE |= {"redundant", "other_class", "low_score"}
+_ROUTINE |= {"redundant", "other_class", "low_score", "too_near"}
 _FRUITLESS = 3
 """Reports in a row with messages of which none was used."""
 _WHY = {

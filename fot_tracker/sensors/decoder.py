@@ -37,9 +37,11 @@ from fot_tracker.sensors.formats import (
     cloud_paths,
 )
 from fot_tracker.sensors.geodesy import LocalFrame
+from fot_tracker.sensors.image_size import ImageSize
 from fot_tracker.sensors.lenses import Lens
 from fot_tracker.sensors.placement import angles_of
 from fot_tracker.sensors.poses import rotation_of
+from fot_tracker.sensors.segments.sweeps import Beams
 from fot_tracker.sensors.traits import TRAITS, read_classes, with_boxes
 
 _LOCATING = {*QUANTITIES[:VX], "direction", "latitude", "pixel", "sentence"}
@@ -67,7 +69,7 @@ class Decoder:
     """Reads by the type's entry in `FORMATS`, with the sensor's own `fields` on top."""
 
     def __init__(self, name: str, sensor: Sensor, type_name: str, frame: LocalFrame) -> None:
-        self._name, self._sensor, self._frame, self._type = name, sensor, frame, type_name
+        self._name, self._sensor, self._frame, self.type = name, sensor, frame, type_name
         self.format = FORMATS.get(type_name, Format({}))
         self._blank = Measurements.of(stamp=0, sensor=name, target=sensor.target)
         self._cloud = type_name == CLOUD
@@ -95,6 +97,9 @@ class Decoder:
         """Whether its detections need no pose."""
         self.max_size = sensor.max_size or _SCAN_SIZE * (type_name == SCAN)
         self.lens: Lens | None = None
+        self._image_size = ImageSize()
+        self.mismatch = ""
+        """Why its pixels do not seem to be those of the lens's image."""
         self._length = length = METRES[sensor.length_unit]
         self._speed = METRES_A_SECOND[sensor.speed_unit]
         self._angle = angle = math.radians(1) if sensor.angle_unit == "deg" else 1.0
@@ -144,6 +149,8 @@ class Decoder:
             if "covariance" in columns and self.format.declares(message):
                 rows.covariance[:] = _matrices(columns["covariance"]) * self._length**2
             self._fill(rows.values, columns)
+            if "pixel" in columns and self.lens and self.lens.place.any():
+                rows.sensor_position[:] = self.lens.place
             if self._describes:
                 read = partial(self._trait, message, columns)
                 read_classes(rows, read, self.format)
@@ -152,6 +159,11 @@ class Decoder:
             turn = rotation_of(*fields.quaternion_of(message.pose.pose.orientation))
             rows.values[:, VX:] = rows.values[:, VX:] @ turn.T
         return rows
+
+    def beams(self, scan: Any, stamp: int) -> Beams:
+        """Of a LaserScan, which take the place of `detections`."""
+        self._limit(len(scan.ranges))
+        return Beams(scan, stamp, self._length, self._sensor.min_range)
 
     def try_paths(self, blank: Any) -> None:
         """Refuse a path that an empty message of the type shows to be wrong."""
@@ -195,8 +207,6 @@ class Decoder:
         """Sequences, each with one entry for every detection or with one for all."""
         if self._cloud:
             return self._cloud_columns(message)
-        if self._type == SCAN:
-            return _scan_columns(message)
         columns = {}
         for key in self._measured:
             if (value := self._read(key, message)) is not None:
@@ -251,6 +261,7 @@ class Decoder:
                 raise NoDetection("no_camera_info", len(values), cause)
             pixels = np.array([fields.pixel_of(pixel) for pixel in columns["pixel"]], float)
             values[:, BEARING:RANGE_RATE] = angles_of(self.lens.directions(pixels))
+            self.mismatch = self._image_size.mismatch(pixels, self.lens.image)
         if self.geodetic:
             altitude = np.array(columns.get("altitude", np.nan), float) * self._length
             latitude, longitude = columns["latitude"], columns["longitude"]
@@ -260,15 +271,6 @@ class Decoder:
             places = values[:, X:RANGE] if self.geodetic else np.zeros((len(values), 3))
             course = np.where(np.abs(course * self._angle) < math.tau, course * self._angle, np.nan)
             values[:, VX:VZ] = self._frame.velocities(speed * self._speed, course, places)
-
-
-def _scan_columns(scan: Any) -> dict[str, Any]:
-    """REP 117: a beam beyond the limits has no return."""
-    ranges = np.asarray(scan.ranges, float)
-    with np.errstate(invalid="ignore"):
-        (beams,) = np.nonzero((ranges > scan.range_min) & (ranges < (scan.range_max or np.inf)))
-    angles = scan.angle_min + scan.angle_increment * beams
-    return {"x": ranges[beams] * np.cos(angles), "y": ranges[beams] * np.sin(angles)}
 
 
 def _vectors(column: Any) -> Floats:

@@ -103,6 +103,7 @@ FORMATS = {
     "vision_msgs/msg/Detection2DArray": Format(
         {"pixel": "detections[].bbox.center", "target": "detections[].id"} | _HYPOTHESES
     ),
+    "geometry_msgs/msg/Twist": Format(_point("linear", "v")),
     "geometry_msgs/msg/TwistStamped": Format(_point("twist.linear", "v")),
     "geometry_msgs/msg/TwistWithCovarianceStamped": Format(_point("twist.twist.linear", "v")),
     "nmea_msgs/msg/Sentence": Format({"sentence": "sentence"}),

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from fot_tracker.errors import InputError
-from fot_tracker.measurements import VX, Measurements
+from fot_tracker.measurements import ELEVATION, RANGE, VX, Measurements
 from fot_tracker.parameters import Parameters
 from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.sensors.clocks import Clocks, offset_advice
@@ -25,11 +25,19 @@ from fot_tracker.sensors.nmea.reports import measurements_of
 from fot_tracker.sensors.nmea.stream import OwnNames, Sentences
 from fot_tracker.sensors.platforms import Platform, add_transforms
 from fot_tracker.sensors.poses import NoPose, Tree
+from fot_tracker.sensors.segments.sweeps import Beams, sweep_of
 from fot_tracker.stamps import LATEST, SECOND
+
+if TYPE_CHECKING:
+    from fot_tracker.sensors.segments.segmenter import Segmenter
 
 TF_TOPICS = ("/tf", "/tf_static")
 _MOST_SENSORS = 256
 _MOST_WAITING = 1000
+_ADRIFT = (
+    "the walls move around {!r}: if it is on a robot, set world.frame to a frame that stays put, "
+    "such as odom, and publish tf from there"
+)
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +47,8 @@ class Ledger(Protocol):
     def drop(self, sensor: str, reason: str, count: int = 1) -> None: ...
 
     def note(self, sensor: str, fault: str, count: int = 1) -> None: ...
+
+    def advise(self, sensor: str, fault: str, advice: str) -> None: ...
 
 
 @dataclass
@@ -50,8 +60,8 @@ class _Source:
     sentences: Sentences | None = None
     lens: Lens | None = None
     """A CameraInfo may come before the type of the camera's own topic is known."""
-    segment: Callable[[Measurements], Measurements] | None = None
-    waiting: deque[tuple[int, Measurements, str]] = field(default_factory=deque)
+    segmenter: Segmenter | None = None
+    waiting: deque[tuple[int, Measurements | Beams, str]] = field(default_factory=deque)
     """Each message's arrival, detections and frame, until its pose is known."""
 
 
@@ -74,6 +84,9 @@ class Intake:
         ]
         if len(self._sources) > _MOST_SENSORS:
             raise InputError(f"sensors has {len(self._sources)} entries; {_MOST_SENSORS} at most")
+        self._on_floor = False
+        """Whether a scanner, which gives no height, places the targets. An elevation with no range
+        then only says how much of a person is in a camera's view."""
         self._types: dict[str, str] = {}
         self._readers: dict[str, list[_Source]] = {}
         for source in self._sources:
@@ -100,9 +113,11 @@ class Intake:
             if topic == source.sensor.topic:
                 source.decoder = Decoder(source.name, source.sensor, type_name, self.frame)
                 if size := source.decoder.max_size:
-                    from fot_tracker.sensors.segments import Segmenter  # SciPy is slow to import.
+                    # It needs SciPy, which is slow to import.
+                    from fot_tracker.sensors.segments.segmenter import Segmenter
 
-                    source.segment = Segmenter(size, raw=type_name == SCAN).targets
+                    source.segmenter = Segmenter(source.name, source.sensor.target, size)
+                    self._on_floor = not self.parameters.world.dimensions
                 if blank is not None:
                     source.decoder.try_paths(blank)
         self._types[topic] = type_name
@@ -151,6 +166,8 @@ class Intake:
         for source in self._sources:
             source.sentences = None
             source.platform.clear()
+            if source.segmenter:
+                source.segmenter.forget()
             while source.waiting:
                 self._drop(source, "no_pose", len(source.waiting.pop()[1]))
 
@@ -200,10 +217,15 @@ class Intake:
                 raise NoDetection("zero_stamp", cause=cause)
             self._note(source, "zero_stamp", f"{cause}, so arrival time is used")
         stamp = stamp or arrival
+        local: Measurements | Beams
         if "sentence" in source.decoder.paths:
             local, stamp = self._read_sentence(source, source.decoder.sentence(message), stamp)
+        elif source.decoder.type == SCAN:
+            local = source.decoder.beams(message, stamp)
         else:
-            local = source.decoder.detections(message, stamp)
+            local = self._far_enough(source, source.decoder.detections(message, stamp))
+            if source.lens and len(local):
+                self._ledger.advise(source.name, "image_size", source.decoder.mismatch)
         shift = round(self.parameters.sensors[source.name].time_offset * SECOND)
         if stamp != LATEST:
             stamp = min(stamp + shift, LATEST)
@@ -213,6 +235,18 @@ class Intake:
             self._check_clock(source, self.clocks.offset(source.name, stamp, arrival), len(local))
         if len(local):
             source.waiting.append((arrival, local, frame))
+
+    def _far_enough(self, source: _Source, local: Measurements) -> Measurements:
+        decoder = source.decoder
+        assert decoder
+        if not source.sensor.min_range or decoder.in_world or not decoder.format.from_sensor:
+            return local
+        ways = local.values[:, :RANGE] - np.nan_to_num(local.sensor_position)
+        distances = np.hypot(np.hypot(ways[:, 0], ways[:, 1]), np.nan_to_num(ways[:, 2]))
+        near = np.fmin(distances, local.values[:, RANGE]) < source.sensor.min_range
+        if near.any() and not source.segmenter:
+            self._drop(source, "too_near", int(near.sum()))
+        return local[~near]
 
     def _read_sentence(self, source: _Source, text: str, stamp: int) -> tuple[Measurements, int]:
         """Also the stamp by which to judge the sensor's clock, as a report may be relayed late."""
@@ -245,19 +279,32 @@ class Intake:
                 patient = now - arrival <= source.sensor.pose_wait * SECOND
                 if fault.pending and patient and len(source.waiting) <= _MOST_WAITING:
                     break
-                self._drop(source, "no_pose", 1 if source.segment else len(rows), str(fault))
+                self._drop(source, "no_pose", 1 if source.segmenter else len(rows), str(fault))
             source.waiting.popleft()
         return placed
 
-    def _place(self, source: _Source, local: Measurements, frame: str) -> Measurements:
-        decoder, world = source.decoder, local
+    def _place(self, source: _Source, local: Measurements | Beams, frame: str) -> Measurements:
+        decoder, segmenter = source.decoder, source.segmenter
         assert decoder
-        if not decoder.in_world:
-            optical = "pixel" in decoder.paths
-            world = source.platform.place(local, frame, decoder.format.from_sensor, optical)
-            if "course" in decoder.paths:
-                world.values[:, VX:] = local.values[:, VX:]
-        if source.segment and len(world := source.segment(world)) > source.sensor.max_detections:
+        if isinstance(local, Beams):
+            sweep = local.place(partial(source.platform.pose, frame))
+        else:
+            world = local
+            if not decoder.in_world:
+                optical = "pixel" in decoder.paths
+                world = source.platform.place(local, frame, decoder.format.from_sensor, optical)
+                if "course" in decoder.paths:
+                    world.values[:, VX:] = local.values[:, VX:]
+            if not segmenter:
+                if self._on_floor:
+                    world.values[np.isnan(world.values[:, RANGE]), ELEVATION] = np.nan
+                return world
+            sweep = sweep_of(world, decoder.max_size)
+        assert segmenter
+        world = segmenter.targets(sweep, int(local.stamp[0]))
+        if segmenter.is_adrift():
+            self._ledger.advise(source.name, "walls_move", _ADRIFT.format(source.name))
+        if len(world) > source.sensor.max_detections:
             cause = f"{len(world)} targets are more than sensors.{source.name}.max_detections"
             raise NoDetection("too_large", len(world), cause)
         return world

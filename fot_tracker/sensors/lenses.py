@@ -34,6 +34,13 @@ class Lens:
         self._turn = turn if rectified and turn.any() else np.eye(3)
         self._binning = np.array([info.binning_x or 1, info.binning_y or 1])
         self._corner = np.array([info.roi.x_offset, info.roi.y_offset])
+        # The right camera of a stereo pair reports in the frame of the left one.
+        shift = -numbers("p")[[3, 7]] / self._focus if rectified else np.zeros(2)
+        self.place: Floats = np.r_[shift, 0.0] @ self._turn @ OPTICAL_TO_BODY.T
+        """Where its rays begin in its frame: ahead, left and up."""
+        whole = np.array([info.roi.width or info.width, info.roi.height or info.height])
+        self.image: Floats = whole / self._binning
+        """Its width and height in pixels; 0 if unknown."""
         self.frame: str = info.header.frame_id
 
     def directions(self, pixels: Floats) -> Floats:

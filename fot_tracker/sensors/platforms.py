@@ -112,10 +112,7 @@ class Platform:
         undirected = all(missing[:RANGE] + missing[BEARING:RANGE_RATE] + missing[VX:])
         if undirected and np.isnan(local.sensor_position).all():
             rotation = None
-        if math.isnan(pose.position[0] + (0.0 if rotation is None else rotation.sum())):
-            source = self._sensor.heading_topic or self._sensor.pose_topic or "tf"
-            how = "its quaternion is zero, or its orientation_covariance begins with -1"
-            raise NoPose(f"{source} gives no orientation: {how}", False)
+        self._require(pose.position, rotation)
         world = place(local, pose.position, rotation)
         if self._flat and not missing[ELEVATION]:
             world.values[np.abs(world.values[:, ELEVATION]) < 1e-12, ELEVATION] = np.nan
@@ -124,6 +121,18 @@ class Platform:
         if not missing[RANGE_RATE]:
             self._add_velocity(world, frame, pose)
         return world
+
+    def pose(self, frame: str, stamp: int) -> Pose:
+        """Of the sensor in the world, or NoPose."""
+        pose = self._pose(frame, stamp)
+        self._require(*pose)
+        return pose
+
+    def _require(self, position: Floats, rotation: Floats | None) -> None:
+        if math.isnan(position[0] + (0.0 if rotation is None else rotation.sum())):
+            source = self._sensor.heading_topic or self._sensor.pose_topic or "tf"
+            how = "its quaternion is zero, or its orientation_covariance begins with -1"
+            raise NoPose(f"{source} gives no orientation: {how}", False)
 
     def _add_fix(self, stamp: int, fix: Any) -> None:
         with suppress(NoDetection):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from fot_tracker.errors import InputError
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.simulation import sources
+from fot_tracker.simulation.room import furnished_room
 from fot_tracker.simulation.scene import Scene, clover, delayed, figure_eight, racetrack
 
 
@@ -85,6 +86,7 @@ SCENARIOS = {
     "bearings": _bearings,
     "harbour": _harbour,
     "channel": _channel,
+    "room": furnished_room,
 }
 
 

@@ -69,6 +69,29 @@ def test_a_camera_at_a_fixed_place_looks_along_its_x_axis_and_rectified_pixels_u
     np.testing.assert_allclose(np.nan_to_num(angles), [[-np.pi / 4, 0], [0, np.pi / 4]], atol=1e-9)
 
 
+def test_the_ray_of_a_stereo_pairs_right_camera_passes_through_what_p_projects():
+    bench = Bench(camera_info_topic="info", position=[0, 0, 0], rectified=True)
+    p = np.array([[100.0, 0, 50, -12], [0, 100, 50, 0], [0, 0, 1, 0]])
+    bench.send(info(p=p.ravel().tolist()), "info")
+    u, v, depth = p @ (0.5, 0, 2, 1)
+    rows = bench.send(detections([(u / depth, v / depth)]))
+    way = (2, -0.5) - rows.sensor_position[0, :2]
+    assert rows.sensor_position[0] == pytest.approx((0, -0.12, 0))
+    assert rows.values[0, BEARING] == pytest.approx(np.arctan2(way[1], way[0]))
+
+
+@pytest.mark.parametrize("scale", [1, 0.5, 1 / 640, 2])
+def test_boxes_of_a_resized_image_draw_advice_until_one_disproves_it(scale):
+    bench = Bench(camera_info_topic="info", position=[0, 0])
+    bench.send(info(width=640, height=480), "info")
+    for u in np.linspace(100, 540, 60).tolist():
+        bench.send(detections([(scale * u, scale * 250.0)]))
+    advice = bench.tracker.sensors()["s"].advice
+    assert ("640 by 480" in advice.get("image_size", "")) == (scale != 1)
+    bench.send(detections([(600.0, 250.0)]))
+    assert bool(bench.tracker.sensors()["s"].advice) == (scale > 1)
+
+
 def test_pixels_with_no_usable_lens_are_counted_and_explained(caplog):
     bench = Bench(camera_info_topic="info", position=[0, 0])
     bench.send(info(k=[0.0] * 9), "info")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from bench import POINT, RANGE, Bench, bagged, cloud, link, measured, message, scan
-from geometry_msgs.msg import Point, Pose, PoseWithCovariance
+from geometry_msgs.msg import Point, Pose, PoseWithCovariance, Twist, Vector3
 from unique_identifier_msgs.msg import UUID
 
 from fot_tracker.errors import InputError
@@ -226,6 +226,18 @@ def test_a_twist_is_turned_from_its_own_frame():
     odometry = message("nav_msgs/msg/Odometry", twist__twist__linear__x=2.0, **turned)
     assert "vy" not in measured(Bench().send(odometry))
     assert measured(Bench(use_twist=True).send(odometry))["vy"] == pytest.approx(2)
+
+
+def test_a_plain_twist_is_a_velocity_at_its_arrival():
+    twist = Twist(linear=Vector3(x=2.0, y=-1.0))
+    rows = Bench(target="a").send(("geometry_msgs/msg/Twist", twist), arrival=12)
+    assert measured(rows) == {"vx": 2, "vy": -1, "vz": 0} and rows.stamp == 12 * 10**9
+
+
+def test_min_range_leaves_out_what_is_near_the_sensor():
+    bench = Bench(min_range=1.0, position=[5, 0])
+    rows = bench.send(cloud(x=[0.3, 2.0], y=[0.4, 0.0]))
+    assert rows.values[:, 0].tolist() == [7] and bench.dropped == {"too_near": 1}
 
 
 def test_speed_and_course_by_paths():

@@ -1,0 +1,1 @@
+"""Finds the targets among the raw returns of a laser scan or a point cloud. Places are x + iy."""
