@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from bench import Bench, cloud, link, message
 
-from fot_tracker.measurements import LENGTH, MOTION, WIDTH
+from fot_tracker.measurements import LENGTH, MOTION, WIDTH, Measurements
 from fot_tracker.sensors.formats import SCAN
 from fot_tracker.simulation.room import legs_of, scan_fields
 
@@ -65,6 +65,33 @@ def test_a_scan_with_no_returns_or_wrong_angles_is_a_counted_drop():
         assert not len(bench.send(message(SCAN, ranges=[2.0] * 21, angle_increment=step, **angles)))
     assert bench.dropped == {"no_detection": 1, "bad_angles": 4}
     assert "21 ranges" in bench.intake.causes["s", "bad_angles"]
+
+
+@pytest.mark.parametrize("max_size", [1e-3, 1.0, 1e6])
+def test_nonsense_gives_finite_detections_or_counted_drops(max_size):
+    random, bench, found = np.random.default_rng(0), Bench(max_size=max_size), []
+    odd = [0.0, -1.0, 1e-30, 1e11, 3e38, np.inf, -np.inf, np.nan]
+    for step in range(120):
+        time, count = 10 + step / 10 - (step % 50 == 49), random.choice([1, 2, 3, 5, 400])
+        shift, turn = (
+            (random.choice([0.0, 0.1, 1e300], p=[0.6, 0.35, 0.05]), 0, 0),
+            (0, step % 2, 0, 1),
+        )
+        bench.send(link("map", "laser", time, shift, turn), "/tf", time)
+        ranges = random.normal(2, random.choice([0, 0.02, 1]), count)
+        ranges = np.where(random.random(count) < 0.2, random.choice(odd, count), ranges)
+        fields = {
+            "angle_increment": random.choice([0.01, -0.01, 1e-20]),
+            "time_increment": odd[step % 2 * 7],
+        }
+        found.append(
+            bench.send(message(SCAN, time, "laser", ranges=ranges.tolist(), **fields), arrival=time)
+        )
+    rows = Measurements.join(found)
+    assert np.isfinite(rows.values[:, :2]).all() and np.isfinite(rows.traits[:, LENGTH:]).all()
+    assert (
+        bench.dropped["invalid"] and bench.dropped["no_detection"] and (len(rows) or max_size < 1)
+    )
 
 
 def test_a_surface_runs_on_across_the_seam_and_min_range_hides_the_robots_posts():

@@ -16,7 +16,7 @@ from fot_tracker.sensors.segments.bodies import STRIDE, Body, Middle, Piece, may
 from fot_tracker.sensors.segments.free_space import MOVER, NOBODY, WALL, FreeSpace
 from fot_tracker.sensors.segments.pieces import MISPLACED, joined, pieces_of, sort_out
 from fot_tracker.sensors.segments.surfaces import Surfaces
-from fot_tracker.sensors.segments.sweeps import Sweep
+from fot_tracker.sensors.segments.sweeps import FARTHEST, Sweep
 from fot_tracker.stamps import SECOND
 
 _CANDIDATES = 5
@@ -53,6 +53,8 @@ class Segmenter:
         """One position for each thing that is small enough, with no height."""
         if not len(sweep.ranges):
             return Measurements.join([])
+        if not (np.abs(sweep.origins) < FARTHEST).all():
+            raise NoDetection("invalid")
         surfaces, time = Surfaces(sweep, self._size), stamp / SECOND
         if (many := len(surfaces.first)) > _MOST_SURFACES:
             raise NoDetection("too_large", 1, f"{many} surfaces are more than {_MOST_SURFACES}")
