@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 TF_TOPICS = ("/tf", "/tf_static")
 _MOST_SENSORS = 256
 _MOST_WAITING = 1000
+_FIRST_IMAGES = 30
 _ADRIFT = (
     "the walls move around {!r}: if it is on a robot, set world.frame to a frame that stays put, "
     "such as odom, and publish tf from there"
@@ -61,6 +62,8 @@ class _Source:
     lens: Lens | None = None
     """A CameraInfo may come before the type of the camera's own topic is known."""
     segmenter: Segmenter | None = None
+    elevations: int = 0
+    """Its messages that had one."""
     waiting: deque[tuple[int, Measurements | Beams, str]] = field(default_factory=deque)
     """Each message's arrival, detections and frame, until its pose is known."""
 
@@ -84,9 +87,6 @@ class Intake:
         ]
         if len(self._sources) > _MOST_SENSORS:
             raise InputError(f"sensors has {len(self._sources)} entries; {_MOST_SENSORS} at most")
-        self._on_floor = False
-        """Whether a scanner, which gives no height, places the targets. An elevation with no range
-        then only says how much of a person is in a camera's view."""
         self._types: dict[str, str] = {}
         self._readers: dict[str, list[_Source]] = {}
         for source in self._sources:
@@ -117,7 +117,6 @@ class Intake:
                     from fot_tracker.sensors.segments.segmenter import Segmenter
 
                     source.segmenter = Segmenter(source.name, source.sensor.target, size)
-                    self._on_floor = not self.parameters.world.dimensions
                 if blank is not None:
                     source.decoder.try_paths(blank)
         self._types[topic] = type_name
@@ -296,7 +295,7 @@ class Intake:
                 if "course" in decoder.paths:
                     world.values[:, VX:] = local.values[:, VX:]
             if not segmenter:
-                if self._on_floor:
+                if np.isfinite(world.values[:, ELEVATION]).any() and self._on_floor(source):
                     world.values[np.isnan(world.values[:, RANGE]), ELEVATION] = np.nan
                 return world
             sweep = sweep_of(world, decoder.max_size)
@@ -308,6 +307,17 @@ class Intake:
             cause = f"{len(world)} targets are more than sensors.{source.name}.max_detections"
             raise NoDetection("too_large", len(world), cause)
         return world
+
+    def _on_floor(self, camera: _Source) -> bool:
+        """Whether a scanner, which gives no height, places the targets. An elevation with no range
+        then only says how much of a person is in view. A sensor not yet heard may be a scanner."""
+        camera.elevations += 1
+        early = camera.elevations <= _FIRST_IMAGES
+        return not self.parameters.world.dimensions and any(
+            each.segmenter
+            or (early and not (each.decoder or each.sensor.target or each.sensor.camera_info_topic))
+            for each in self._sources
+        )
 
     def _drop(self, source: _Source, reason: str, count: int, cause: str = "") -> None:
         self._ledger.drop(source.name, reason, count)

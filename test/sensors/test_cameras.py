@@ -92,6 +92,13 @@ def test_boxes_of_a_resized_image_draw_advice_until_one_disproves_it(scale):
     assert bool(bench.tracker.sensors()["s"].advice) == (scale > 1)
 
 
+def test_beside_a_laser_a_box_has_no_elevation_even_before_the_first_scan():
+    for other, level in ({"topic": "scan"}, True), ({"topic": "fix", "target": "a"}, False):
+        bench = Bench({"sensors.other": other}, camera_info_topic="info", position=[0, 0])
+        bench.send(info(), "info")
+        assert np.isnan(bench.send(detections([(300.0, 100.0)])).values[0, ELEVATION]) == level
+
+
 def test_pixels_with_no_usable_lens_are_counted_and_explained(caplog):
     bench = Bench(camera_info_topic="info", position=[0, 0])
     bench.send(info(k=[0.0] * 9), "info")

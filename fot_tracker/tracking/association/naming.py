@@ -123,8 +123,7 @@ class Naming:
                 claim.others[gate.target] = claim.others.get(gate.target, 0.0) + slip
         best: Gate | None = _weigh(claim, gates, reading)
         if best is not None and claim.own + claim.none < _DECIDED:
-            if own.count:
-                target.track.estimator.abandon("misassigned")
+            target.track.estimator.abandon("misassigned" if own.count else "unobservable")
             self._registry.merge(target, best.target, now)
             claim.own, own, fit = claim.others.pop(best.target), best, _AGREES
             target.plotted, claim.lost = target.plotted or best.target.plotted, False
