@@ -204,11 +204,14 @@ class Body:
         thin = self.sides[1] < _THINNEST
         unproven = thin or travel > 2 * _TRAVEL + self.sides[0]
         far = _THIN_TRAVEL if thin else _TRAVEL
+        shows = self.solidity > _PROOF or self._evidence > 0.5
         lapsed = self._evidence < -0.5 or self.moves and unproven and self._evidence < _PROOF / 2
         if lapsed or self.moves and free > 0.5:
             self.moves, self._start = not lapsed, self.place
             self._first = pieces[0].points, pieces[0].width, viewpoint
-        elif not self.moves and travel > far and self._evidence * min(travel, 1.0) > _PROOF:
+        elif (
+            not self.moves and travel > far and self._evidence * min(travel, 1.0) > _PROOF and shows
+        ):
             self.moves = True
             space.release(self.number)
 

@@ -79,7 +79,9 @@ def _odds_of_one(one: Gate, other: Gate, stamp: int, crowding: float, speeds: fl
             resolved = resolved and first + second > _BOTH
             if first + second > _BOTH and apart > (LONGEST * coverage.deviation) ** 2:
                 return -_DECISIVE
-    if shared and resolved:
+    # What gives evidence of motion has told the two apart itself.
+    told = one.target.attributes.mobility.evidence * other.target.attributes.mobility.evidence
+    if shared and (resolved or told):
         return -_DECISIVE
     spread = one.variance() + other.variance() + EXTENT * EXTENT * extent * extent
     place = exp(-apart / (2 * spread)) / (2 * pi * spread)

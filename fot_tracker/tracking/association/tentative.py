@@ -17,6 +17,8 @@ _AGILITY = 0.1
 """The share of its speed by which its velocity may change in a scan."""
 _TAIL = 0.2
 """Of unlike speeds, each further decade holds 10^(-2 × this) as many."""
+_MOVER = 0.7
+"""Clutter rarely shows motion twice. This share of those log odds counts, as they overlap."""
 _NEGLIGIBLE = 1e-5
 _WEIGHT, _X, _Y, _VX, _VY, _PP, _PV, _VV, _WIDTH = range(9)
 """Of one filter. Both axes share the covariance of position and velocity."""
@@ -73,6 +75,8 @@ class Tentative(Storage):
             longer._vx += share * filters[at + _VX]
             longer._vy += share * filters[at + _VY]
         gain = log(coverage.moving.detection() * density / plot.clutter + TINY)
+        last = self.plots[len(self.plots) - 1]
+        gain += _MOVER * max(min(last.appearance.motion, plot.appearance.motion), 0.0)
         longer.score = self.score + gain + self.loss(plot.stamp, coverage)
         return longer
 

@@ -25,6 +25,8 @@ _CORE = 16.0
 """How much smaller a variance is tried, once it has turned out to hold the outliers."""
 _FEW = 10.0
 """Degrees of freedom."""
+_LEEWAY = 16.0
+"""A source that knows a floor knows the noise within this factor. More comes of wrong plots."""
 _FINEST = 1e-3
 """No noise is below this share of the step from one reading to the next."""
 
@@ -183,6 +185,8 @@ class TrackNoise(Noise):
             variance = self.own + share * (variance - self.own)
         elif pooled.rounding and not lent:
             variance = 0.0
+        if self.least:
+            variance = min(variance, _LEEWAY * self.least)
         self.variance = max(variance, self.floor, self.least, pooled.rounding / pooled.unit)
         self.jitter, self.outlier_odds = pooled.jitter, pooled.outlier_odds
         assign(self.shares, pooled.tails.shares, LEVELS)

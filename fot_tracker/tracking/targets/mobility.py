@@ -18,7 +18,7 @@ _ERRORS = 16.0
 more than they jitter, and so many of its estimate."""
 _LASTING = 3
 """Estimates in a row, so that a wrong detection or two do not count."""
-_GAIN, _DECISIVE = 0.5, 4.0
+_GAIN, _DECISIVE = 0.5, 2.5
 """The weight of a detection in the mean evidence of motion, and the log odds that settle it."""
 _SETS_OFF = -4.0
 """The least log odds of a target's moving, since one at rest may set off."""
@@ -32,13 +32,14 @@ class Mobility(Storage):
         self._start: Doubles = self.doubles(3)
         self._count: int = 0
         self._away: int = 0
-        self._evidence: float = 0.0
+        self.evidence: float = 0.0
+        """The recent log odds of its moving; 0 if its sensors give none."""
 
     def follow(self, newest: Knot, radius: float, motion: float) -> None:
         """`radius` is the target's own, within which a sensor may find it anywhere. `motion` is
         the detection's evidence, which overrules the track's own way."""
         if motion:
-            self._evidence += _GAIN * (motion - self._evidence)
+            self.evidence += _GAIN * (motion - self.evidence)
         if self.moved:
             return
         state, squared, noise = newest.state, 0.0, 0.0
@@ -52,16 +53,16 @@ class Mobility(Storage):
                 variance = reading.white_variance() / (reading.sensitivity(state.axes) + TINY)
                 noise = min(noise, variance) if noise else variance
         away = squared > max(_NOISES * noise, radius * radius) + _ERRORS * state.variance(0)
-        self._away = self._away + 1 if away and self._evidence >= 0 else 0
-        self.moved = self._away >= _LASTING or self._evidence > _DECISIVE
+        self._away = self._away + 1 if away and self.evidence >= 0 else 0
+        self.moved = self._away >= _LASTING or self.evidence > _DECISIVE
 
     def likelihood(self, motion: float) -> float:
         """Of a detection's evidence of motion if it is this target's, beside any other's."""
         if not motion:
             return 1.0
-        if motion < -_CLEAR and self._evidence > _CLEAR:
+        if motion < -_CLEAR and self.evidence > _CLEAR:
             return _NEVER
-        own, seen = _chance(max(self._evidence, _SETS_OFF)), _chance(motion)
+        own, seen = _chance(max(self.evidence, _SETS_OFF)), _chance(motion)
         return 2 * (own * seen + (1 - own) * (1 - seen))
 
 
