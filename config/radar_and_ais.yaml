@@ -12,7 +12,7 @@
       ais:  # !AIVDM sentences. Each ship is named by its MMSI.
         topic: ais/nmea_sentence
         type: nmea_msgs/msg/Sentence
-      radar:  # An echo takes the name of the AIS ship that it keeps station with.
+      radar:  # Ships with AIS show its turn, its range offset and the compass's lag.
         topic: radar/scan
         type: radar_msgs/msg/RadarScan
         pose_topic: gnss/fix

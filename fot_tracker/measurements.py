@@ -14,8 +14,8 @@ from fot_tracker.stamps import to_stamps
 
 QUANTITIES = ("x", "y", "z", "range", "bearing", "elevation", "range_rate", "vx", "vy", "vz")
 X, Y, Z, RANGE, BEARING, ELEVATION, RANGE_RATE, VX, VY, VZ = range(len(QUANTITIES))
-TRAITS = ("score", "length", "width", "box_yaw", "motion")
-SCORE, LENGTH, WIDTH, BOX_YAW, MOTION = range(len(TRAITS))
+TRAITS = ("score", "length", "width", "box_yaw", "motion", "heading")
+SCORE, LENGTH, WIDTH, BOX_YAW, MOTION, HEADING = range(len(TRAITS))
 MOST_READINGS = 128
 """How many numbers may be measured of one target at one stamp."""
 
@@ -42,9 +42,9 @@ class Measurements:
     label: Names
     """The detector's class; empty where it gives none."""
     traits: Floats
-    """(n, 5), as in `TRAITS`; NaN is unknown. A higher score is surer. The box's first side lies
+    """(n, 6), as in `TRAITS`; NaN is unknown. A higher score is surer. The box's first side lies
     `box_yaw` from the world's x axis. `motion` is the log odds that the thing is moving, as far as
-    this one detection shows."""
+    this one detection shows. `heading` is the sensor's, by which the values were turned."""
 
     @classmethod
     def of(

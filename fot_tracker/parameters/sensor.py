@@ -52,6 +52,9 @@ class Sensor:
     calibration__time_offset: float = parameter(
         0.0, "From its stamps to when it measures. The stamps stay.", low=-1e4, high=1e4
     )
+    calibration__heading_lag: float = parameter(
+        0.0, "How late its heading is, as learned from ships with AIS.", low=-60, high=60
+    )
     classes: tuple[str, ...] = parameter(
         (), "If given, detections of other classes are dropped.", texts=True, live=True
     )
@@ -172,8 +175,9 @@ class Sensor:
 
     @property
     def calibration(self) -> tuple[float, ...]:
-        """The values under `calibration`, in their order."""
-        return tuple(value for key, value in values(self).items() if key.startswith("calibration."))
+        """The values under `calibration` in their order, but for the last, the heading's lag."""
+        given = [value for key, value in values(self).items() if key.startswith("calibration.")]
+        return tuple(given[:-1])
 
     def whom(self, given: str) -> str:
         """The target of a detection that came under this name. An MMSI has nine digits."""

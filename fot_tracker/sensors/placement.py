@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fot_tracker.arrays import Floats
-from fot_tracker.measurements import BEARING, BOX_YAW, ELEVATION, RANGE, VX, Measurements, X, Z
+from fot_tracker.measurements import (
+    BEARING,
+    BOX_YAW,
+    ELEVATION,
+    HEADING,
+    RANGE,
+    VX,
+    Measurements,
+    X,
+    Z,
+)
 from fot_tracker.sensors.boxes import Boxes, set_footprints
 
 
@@ -28,10 +38,12 @@ def place(local: Measurements, position: Floats, rotation: Floats | None = None)
             origin = _turn(rotation, origin)
             if covariance.any():
                 covariance = rotation @ covariance @ np.swapaxes(rotation, -1, -2)
+            traits = traits.copy()
+            traits[:, HEADING] = np.arctan2(rotation[..., 1, 0], rotation[..., 0, 0])
             if isinstance(local, Boxes):
-                set_footprints(traits := traits.copy(), local.sides, rotation @ local.axes)
+                set_footprints(traits, local.sides, rotation @ local.axes)
             elif np.isfinite(yaw := traits[:, BOX_YAW]).any():
-                angles, traits = np.column_stack([yaw, np.zeros(len(yaw))]), traits.copy()
+                angles = np.column_stack([yaw, np.zeros(len(yaw))])
                 _turn_angles(rotation, angles)
                 traits[:, BOX_YAW] = angles[:, 0]
     points += position

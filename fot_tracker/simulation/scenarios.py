@@ -8,7 +8,7 @@ from fot_tracker.errors import InputError
 from fot_tracker.sensors.geodesy import LocalFrame
 from fot_tracker.simulation import sources
 from fot_tracker.simulation.room import furnished_room
-from fot_tracker.simulation.scene import Scene, clover, delayed, figure_eight, racetrack
+from fot_tracker.simulation.scene import Scene, ahead, clover, delayed, figure_eight, racetrack
 
 
 def _default() -> Scene:
@@ -57,16 +57,17 @@ def _harbour() -> Scene:
         "dinghy": racetrack(-90 + 20j, 5, 2.5, 25, 22),
         "launch": racetrack(20 - 75j, 160, 3.5, 40, 60),
     }
-    routes = list(boats.values())
+    routes = [ahead(way, 12 if name.isdigit() else 0) for name, way in boats.items()]
+    radar = {"range": 0.7, "azimuth": 0.008}
     return Scene(
-        "a ferry's radar, camera and AIS among four boats, with clutter and a near miss.",
+        "a ferry's turned radar, camera and AIS among four vessels, with clutter and a near miss.",
         "vessel.yaml",
         {"ferry": ferry, **boats},
         [
             sources.gnss("gnss/fix", 0.1, ferry, 0.1, frame),
             sources.compass("imu", 0.1, ferry, 0.002),
             sources.gnss("ais/fix", 2.0, boats["257012340"], 1.5, frame, "257012340"),
-            sources.scanner("radar", 0.2, ferry, routes, {"range": 0.7, "azimuth": 0.008}, 5, 160),
+            sources.scanner("radar", 0.2, ferry, routes, radar, 5, 160, turn=0.035),
             sources.scanner("camera", 0.2, ferry, routes, {"azimuth": 0.005}, 0.3, 160),
         ],
     )

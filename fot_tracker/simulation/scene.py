@@ -99,5 +99,10 @@ def delayed(route: Route, seconds: float) -> Route:
     return lambda time: route(time - seconds)
 
 
+def ahead(route: Route, length: float) -> Route:
+    """That of a point on a hull, so far ahead of the route's own."""
+    return lambda time: route(time) + cmath.rect(length, heading(route, time))
+
+
 def heading(route: Route, time: float) -> float:
     return cmath.phase(route(time + 1e-3) - route(time - 1e-3))

@@ -77,8 +77,10 @@ def scanner(
     noise: Mapping[str, float],
     clutter: float,
     reach: float,
+    turn: float = 0.0,
 ) -> Source:
-    """Measures what `noise` lists, of range and azimuth. `clutter` is false returns a scan."""
+    """Measures what `noise` lists, of range and azimuth. `clutter` is false returns a scan, and
+    it sees all things `turn` too far to the left."""
 
     def fill(message: Any, time: float, random: np.random.Generator, new: Any) -> None:
         seen = [route(time) - platform(time) for route in routes if random.random() < _SEEN]
@@ -87,7 +89,7 @@ def scanner(
         offsets = random.permutation(np.array(seen, complex)) / cmath.rect(
             1, heading(platform, time)
         )
-        exact = {"range": np.abs(offsets), "azimuth": np.angle(offsets)}
+        exact = {"range": np.abs(offsets), "azimuth": np.angle(offsets) + turn}
         fill_cloud(message, {key: random.normal(exact[key], noise[key]) for key in noise}, new)
 
     return Source(topic, CLOUD, period, fill)

@@ -226,6 +226,7 @@ class Tracker:
             self._factory.calibration.correct(detections)
             feeder = self._associator.naming if self._associator else self._registry
             feeder.feed(target, detections, now)
+            target.note_reports(detections)
         if scan.unnamed:
             self._factory.calibration.correct(scan.unnamed)
             self._associate().take(scan.unnamed, scan.stamp, now)

@@ -22,6 +22,8 @@ class Detection(Storage):
         self.sensor: int = sensor
         self.origin: Vector = origin
         """Where the sensor says that it was. NaN is unknown."""
+        self.heading: float = nan
+        """The same for which way it faced."""
         self.values: Doubles = self.doubles(VZ + 1)
         """As they arrived, by quantity. NaN is not measured."""
         self.readings: list[Reading] = []

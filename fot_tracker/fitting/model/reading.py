@@ -74,6 +74,8 @@ class Reading(Storage):
         """What its perhaps being another target's adds to the log odds of an outlier, at least."""
         self.blur: float = 0.0
         """The variance by which another target's returns may have shifted its place."""
+        self.doubt: float = 0.0
+        """That of an error of place which it shares with its sensor's other readings."""
         self.noise: Noise = _UNKNOWN
 
         self.jacobian: Doubles = self.doubles(6)
@@ -134,6 +136,7 @@ class Reading(Storage):
         twin = Reading(self.quantity, self.value, self.point, self.vector)
         twin.delay, twin.declared, twin.noise = self.delay, self.declared, self.noise
         twin.growth, twin.misassignment, twin.blur = self.growth, self.misassignment, self.blur
+        twin.doubt = self.doubt
         return twin
 
     def _variance(self, noise: float) -> float:

@@ -7,7 +7,7 @@ the knots substitute back. A bank is kept every few knots, from which any change
 
 from __future__ import annotations
 
-from math import exp, log, pow
+from math import exp, inf, log, pow
 
 from fot_tracker.fitting.fit import Fit
 from fot_tracker.fitting.maths.constants import TINY, USUAL_BEND
@@ -24,6 +24,7 @@ from fot_tracker.fitting.smoother.rts import Link, Workspace, interpolate
 from fot_tracker.fitting.smoother.steering import Steering
 from fot_tracker.fitting.smoother.waypoints import pass_waypoints
 from fot_tracker.fitting.start.seed import Seed
+from fot_tracker.measurements import VX
 from fot_tracker.stamps import SECOND
 
 _CHECKPOINT = 8
@@ -82,7 +83,10 @@ class Spline(Fit):
         knot = self.knots[0]
         start = Gaussian(knot.state.axes)
         start.assign(knot.state)
-        self._resting = 0.5 * exp(-start.squared(1) / (2 * start.variance(1) + TINY))
+        # A reported velocity may be off by a share of itself, but only its noise can hide a rest.
+        reported = [one.white_variance() for one in knot.readings if one.quantity >= VX]
+        variance: float = min(start.variance(1), sum(reported) or inf)
+        self._resting = 0.5 * exp(-start.squared(1) / (2 * variance + TINY))
         self._baseline = max(len(self.knots) / _BASELINE_GAPS, 1.0)
         sampling = Sampling(self.knots)
         self.stride = sampling.stride

@@ -16,6 +16,7 @@ _ANGLES = (QUANTITIES[BEARING], QUANTITIES[ELEVATION], "bearing_offset")
 _UNITS = dict.fromkeys(("range_rate", "vx", "vy", "vz"), " m/s") | {
     "stamp": " s",
     "time_offset": " s",
+    "heading_lag": " s",
 }
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.observer import Observer
 from fot_tracker.parameters import Parameters
@@ -9,6 +11,7 @@ from fot_tracker.parameters.sensor import Sensor
 from fot_tracker.stamps import LATEST, SECOND
 from fot_tracker.tracking.association.confirmation import confirm
 from fot_tracker.tracking.association.deleter import delete
+from fot_tracker.tracking.association.echoes import Echoes
 from fot_tracker.tracking.association.gate import Gate, gates_of
 from fot_tracker.tracking.association.lines import assign_lines
 from fot_tracker.tracking.association.merger import Merger
@@ -16,6 +19,7 @@ from fot_tracker.tracking.association.naming import Naming
 from fot_tracker.tracking.association.plot_assignment import PlotAssignment
 from fot_tracker.tracking.association.source import Source, unnamed_scans
 from fot_tracker.tracking.association.triangulation import Triangulation
+from fot_tracker.tracking.calibration.alignment import Alignment
 from fot_tracker.tracking.sensor_model.coverage import Coverage
 from fot_tracker.tracking.sensor_model.sensor import SensorModel, Sensors
 from fot_tracker.tracking.targets.plots import Plot, plots_of
@@ -38,6 +42,7 @@ class Associator:
         self._sources: dict[Coverage, Source] = {}
         self._triangulated = self._source_of(Coverage())
         self._triangulated.triangulated = True
+        self._echoes: dict[int, Echoes] = {}
         self._maintained = -LATEST
 
     def take(self, detections: list[Detection], stamp: int, now: int) -> None:
@@ -54,7 +59,13 @@ class Associator:
         stamp, source = scan[0].stamp, self._source_of(sensor.cover())
         declared = self.parameters.sensors.get(sensor.name, _UNDECLARED)
         plots = source.prepare(plots_of(scan, self._height), declared.extent, gates)
-        left = self._plots.assign(gates, plots, source, stamp, now)
+        takers = gates
+        if source.ready and math.isfinite(scan[0].origin.x):
+            takers = [gate for gate in gates if gate.target.reports is None]
+            if sensor.number in self._echoes or len(takers) < len(gates):
+                plots = self._echoes_of(sensor, declared).take(gates, plots, now)
+                takers = [gate for gate in takers if self._registry.holds(gate.target)]
+        left = self._plots.assign(takers, plots, source, stamp, now)
         if declared.starts_tracks:
             self._initiate(left, source, gates, stamp, now)
         else:
@@ -99,9 +110,18 @@ class Associator:
         self._maintained, registry = stamp, self._registry
         present = delete(gates, source, registry, stamp, self.parameters.tracks.timeout)
         for kept, other in self._merger.find_duplicates(present, stamp, source.coverage.field()):
-            if registry.holds(kept) and registry.holds(other):
+            if kept.reports is not None and self._echoes:
+                other.whole = kept  # Its plots are echoes, which must not rule the track.
+            elif registry.holds(kept) and registry.holds(other):
                 registry.merge(kept, other, now)
         self.naming.review(gates, stamp)
+
+    def _echoes_of(self, sensor: SensorModel, declared: Sensor) -> Echoes:
+        if sensor.number not in self._echoes:
+            learns = self.parameters.fit.learn_bias and not declared.reference
+            alignment = Alignment(declared.calibration__heading_lag, learns)
+            self._echoes[sensor.number] = Echoes(sensor, self._sensors, self._registry, alignment)
+        return self._echoes[sensor.number]
 
     def _source_of(self, coverage: Coverage) -> Source:
         if coverage not in self._sources:

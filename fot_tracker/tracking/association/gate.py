@@ -67,6 +67,10 @@ class Gate(Storage):
             deviation += self._weights[m] * sqrt(self._variances[m])
         return (self._xx + self._yy) / 2 + deviation * deviation
 
+    def moves(self) -> bool:
+        """Whether its velocity is clearly more than noise."""
+        return self.state.squared(1) > 4 * self.state.variance(1)
+
     def noise_factor(self, plot: Plot) -> float:
         """The target's, for any plot of one sensor."""
         if plot.detector is not self._detector:

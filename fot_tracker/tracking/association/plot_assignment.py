@@ -114,7 +114,7 @@ def _blur_merged(
 def _teach(gate: Gate, plot: Plot, coverage: Coverage) -> None:
     """What a mature target's plot says of its sensor."""
     target = gate.target
-    moves = gate.state.squared(1) > 4 * gate.state.variance(1)
+    moves = gate.moves()
     sight = target.existence.sights.get(coverage)
     if sight is not None:
         target.existence.note_gap(coverage, max(sight.scans_unseen(plot.stamp) - 1, 0.0), moves)

@@ -37,7 +37,7 @@ _ORIGIN = 10
 _VELOCITY = 13
 _COVARIANCE = 16
 _RANGE_VARIANCE = 25
-_SCORE, _LENGTH, _BREADTH, _BOX_YAW, _MOTION, _WIDTH = range(26, 32)
+_SCORE, _LENGTH, _BREADTH, _BOX_YAW, _MOTION, _HEADING, _WIDTH = range(26, 33)
 """Where a row's further numbers follow its values."""
 
 
@@ -155,7 +155,7 @@ class Screen(Storage):
     def _appearance(self, label: str, model: SensorModel) -> Appearance:
         """A size or a score that is not usable is left out. Sides of 0 say nothing, as in ROS."""
         row, said = self._row, bool(label)
-        for column in range(_SCORE, _WIDTH):
+        for column in range(_SCORE, _HEADING):
             said = said or not isnan(row[column])
         if not said:
             return PLAIN
@@ -183,7 +183,7 @@ class Screen(Storage):
         detection = Detection(stamp, model.number, origin)
         for quantity in range(VZ + 1):
             detection.values[quantity], self._variances[quantity] = row[quantity], 0.0
-        detection.vertical = self._is_vertical(model)
+        detection.vertical, detection.heading = self._is_vertical(model), row[_HEADING]
         if declared is not None:
             self._apply_parameters(declared, model)
         if fabs(row[ELEVATION]) > pi / 2 and fabs(wrap(row[ELEVATION])) > pi / 2:

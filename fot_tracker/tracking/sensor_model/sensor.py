@@ -40,6 +40,8 @@ class SensorModel:
         """Only a sensor that does not name its targets has one."""
         self.bias: dict[str, tuple[float, float]] = {}
         """Its calibration by name, each value with its deviation."""
+        self.alignment: dict[str, tuple[float, float]] = {}
+        """What echoes add to that."""
         self.repeats: Repeats = Repeats()
         self.mode_prior: list[float] = []
         """How long the tracks that it began have spent in each mode."""
@@ -49,7 +51,7 @@ class SensorModel:
         """All but the counts."""
         self.noises = [None] * (2 * len(QUANTITIES))
         self.repeats, self.mode_prior, self.advice = Repeats(), [], {}
-        self.coverage, self.bias = None, {}
+        self.coverage, self.bias, self.alignment = None, {}, {}
 
     def cover(self) -> Coverage:
         if self.coverage is None:
@@ -111,14 +113,17 @@ class SensorModel:
             notes["mostly_dropped"] = sum(faulty.values())
             advice["mostly_dropped"] = f"most detections of {self.name!r} are {why}"
         clutter = None if self.coverage is None else self.coverage.clutter()
+        bias = dict(self.bias)
+        for name, (more, deviation) in self.alignment.items():
+            bias[name] = bias.get(name, (0.0, 0.0))[0] + more, deviation
         return SensorStatus(
             self.counts["used"],
             dropped,
             notes,
             deviations,
-            {name: value for name, (value, _) in self.bias.items()},
+            {name: value for name, (value, _) in bias.items()},
             clutter,
-            {name: deviation for name, (_, deviation) in self.bias.items()},
+            {name: deviation for name, (_, deviation) in bias.items()},
             advice,
             lone,
         )

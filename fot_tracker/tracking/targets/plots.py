@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import atan2, hypot, isfinite, log, sqrt
+from math import atan2, cos, hypot, isfinite, log, sin, sqrt
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Plot:
         self.xy: float = 0.0
         self.yy: float = 0.0
         self.zz: float = 0.0
+        self.doubted: float = 0.0
+        """What of its variance is that of corrections."""
         self.clutter: float = 0.0
         """The density of false plots around it in a scan, over what its score is worth."""
         self.strayed: bool = False
@@ -129,12 +131,22 @@ class Plot:
         sums.z += other.scatter.z + weight * y * y
         self.returns += other.returns
         z = place.z + share * (to.z - place.z) if isfinite(to.z) else place.z
-        place.put(place.x + share * (to.x - place.x), place.y + share * (to.y - place.y), z)
+        place.z = z
+        self.move(place.x + share * (to.x - place.x), place.y + share * (to.y - place.y), height)
+        for reading in detection.readings:
+            for theirs in further.readings:
+                if reading.quantity == theirs.quantity == RANGE_RATE:
+                    reading.value += share * (theirs.value - reading.value)
+
+    def move(self, east: float, north: float, height: float) -> None:
+        """With its readings."""
+        detection, z = self.detections[0], self.place.z
+        self.place.put(east, north, z)
         for reading in detection.readings:
             if reading.quantity <= Z:
-                reading.point.put(place.x, place.y, place.z)
+                reading.point.put(east, north, z)
                 continue
-            x, y = place.x - reading.point.x, place.y - reading.point.y
+            x, y = east - reading.point.x, north - reading.point.y
             rise = (z if isfinite(z) else height) - reading.point.z
             if reading.quantity == RANGE:
                 reading.value = sqrt(x * x + y * y + rise * rise)
@@ -142,10 +154,19 @@ class Plot:
                 reading.value = atan2(y, x)
             elif reading.quantity == ELEVATION:
                 reading.value = atan2(rise, hypot(x, y))
-            elif reading.quantity == RANGE_RATE:
-                for theirs in further.readings:
-                    if theirs.quantity == RANGE_RATE:
-                        reading.value += share * (theirs.value - reading.value)
+
+    def doubt(self, along: float, across: float, bearing: float) -> None:
+        """It was moved by a correction with these variances, along a line of sight and across."""
+        detection, x, y = self.detections[0], cos(bearing), sin(bearing)
+        self.xx += along * x * x + across * y * y
+        self.xy += (along - across) * x * y
+        self.yy += along * y * y + across * x * x
+        self.doubted += (along + across) / 2
+        for reading in detection.readings:
+            if is_level(reading):
+                own = along if reading.quantity == RANGE else across
+                own = max(along, across) if reading.quantity <= Z else own
+                reading.doubt, reading.blur = reading.doubt + own, reading.blur + own
 
     def _look(self, observer: Observer) -> None:
         place = self.place

@@ -27,6 +27,7 @@ class Registry:
         self.on_end: Callable[[Target], None] | None = None
         self.on_last_status: Callable[[TrackStatus], None] | None = None
         """Hears of each target that was shown, once no more will come of it under its name."""
+        self.height: float = parameters.world.height
         self.moving_only: bool = parameters.output.moving_only
         self._factory: TrackFactory = factory
         self._names: Iterator[str] = names

@@ -13,6 +13,7 @@ from fot_tracker.tracking.sensor_model.survival import MATURE
 from fot_tracker.tracking.targets.attributes import Attributes
 from fot_tracker.tracking.targets.existence import Existence
 from fot_tracker.tracking.targets.plots import Plot, is_level
+from fot_tracker.tracking.targets.reports import Reports
 from fot_tracker.tracking.track.track import Track
 
 _CERTAIN = 1000.0
@@ -34,6 +35,8 @@ class Target:
         self.attributes: Attributes = Attributes()
         self.first: int = track.window.born
         """The stamp of its first detection, even once it has taken over another's track."""
+        self.reports: Reports | None = None
+        """Once it has had a fix under its name."""
         self.shown: bool = False
         """Whether an estimate of it has been issued."""
         self.whole: Target | None = None
@@ -86,6 +89,13 @@ class Target:
             motion += detection.appearance.motion
         if self.track.is_placed():
             attributes.mobility.follow(self.track.window.last(), attributes.extent.radius(), motion)
+
+    def note_reports(self, detections: list[Detection]) -> None:
+        """They came under its name, and its track has taken them."""
+        detection = detections[len(detections) - 1]
+        if detection.is_fix() and self.track.is_placed():
+            self.reports = self.reports or Reports()
+            self.reports.add(detection, self.track.window.last(), self.track.estimator.fitter.space)
 
     def noise_factor(self, plot: Plot) -> float:
         """On a plot's covariance, if it is this target's."""

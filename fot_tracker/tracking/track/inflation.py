@@ -61,12 +61,12 @@ class Inflation(Storage):
             self._last_placed, self._lone = newest, 0
         if not self._alone or newest.is_only_velocity():
             return
+        axes = newest.state.axes
         fill(self.offsets, 9, 0.0)
         for reading in newest.readings:
             noise = reading.noise  # type: ignore[assignment]
-            _add_along(
-                self.offsets, 3, reading, newest.state.axes, noise.uncovered() * reading.unit()
-            )
+            shared = reading.doubt * reading.sensitivity(axes) + noise.uncovered() * reading.unit()
+            _add_along(self.offsets, 3, reading, axes, shared)
 
     def note_start(self, knots: list[Knot], noise_known: bool) -> None:
         knot = knots[0]
