@@ -40,6 +40,8 @@ _LOST = 12
 """Scans with no echo, after which a ship's offset is learned anew; if no ship has one, the turn."""
 _TWIN = 2
 """Echoes that an unnamed track would also have taken, from which that is the ship itself."""
+_REMEMBERED = 3.0
+"""The fixes over which an error of a track lasts."""
 _TOLD = 16
 """Scans from one report of the corrections to the next."""
 _BETTER = 4.0
@@ -88,7 +90,7 @@ class Echoes:
         for index, gate in matches.items():
             self._missed[gate.target], reports = 0, gate.target.reports
             assert reports is not None
-            sharing = max(reports.gap() / (self._sensor.cover().period or 1.0), 1.0)
+            sharing = max(_REMEMBERED * reports.gap() / (self._sensor.cover().period or 1.0), 1.0)
             alignment.learn(_reckoned(ships[gate], reports, origin, stamp), arms[index], sharing)
         self._correct(plots, origin)
         self._end_twins(gates, [plots[index] for index in matches], stamp)
@@ -192,13 +194,13 @@ class Echoes:
         target.existence.detected(coverage, plot.stamp, target.odds(plot.stamp))
         target.existence.note_deviation(coverage, math.sqrt(noise))
         target.note_plot(plot)
-        if lost or carried or _BETTER * noise < reports.noise:
-            self._registry.assign(target, plot.detections, now)
-        else:
-            self._sensors.count_as(plot.detections, "used")
+        joins = lost or carried or _BETTER * noise < reports.noise
+        self._sensors.count_as(plot.detections, "used")
+        self._registry.assign(target, plot.detections if joins else [], now)
 
 
 def _reckoned(ship: Ship, reports: Reports, origin: complex, stamp: int) -> Ship:
     """By its reports alone, which no echo has moved."""
     place, variance = reports.reckon(stamp)
+    variance += reports.heading_variance * ship.hull**2
     return ship._replace(arm=place - origin, variance=variance, heading=reports.heading)

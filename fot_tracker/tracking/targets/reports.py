@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from math import hypot, pow, sqrt
 
-from fot_tracker.fitting.maths.constants import TINY
 from fot_tracker.fitting.model.detection import Detection
 from fot_tracker.fitting.model.knot import Knot
 from fot_tracker.fitting.model.space import Space, Vector
@@ -28,6 +27,7 @@ class Reports:
         """On one axis: of the track at the last fix, and of that fix itself."""
         self.heading: complex = 0
         """A unit vector, from when it last moved; 0 if it never did."""
+        self.heading_variance: float = 0.0
         self._place: Vector = Vector(0.0, 0.0, 0.0)
         self._velocity: Vector = Vector(0.0, 0.0, 0.0)
         self._velocity_variance: float = 0.0
@@ -41,7 +41,7 @@ class Reports:
             space.lift(newest.state.mean, 1, self._velocity)
             self.variance = newest.state.variance(0) / space.axes
             reading = fix.readings[0]
-            self.noise = reading.white_variance() / (reading.sensitivity(space.axes) + TINY)
+            self.noise = reading.white_variance()
             self._velocity_variance = newest.state.variance(1) / space.axes
             if fix.has_velocity():
                 self._velocity.put(fix.values[VX], fix.values[VY], 0.0)
@@ -50,6 +50,7 @@ class Reports:
             if speed * speed > 9 * self._velocity_variance and speed * self.gap() > sqrt(
                 self.variance
             ):
+                self.heading_variance = self._velocity_variance / (speed * speed)
                 self.heading = (self._velocity.x + 1j * self._velocity.y) / speed
 
     def gap(self) -> float:
