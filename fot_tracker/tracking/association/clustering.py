@@ -12,8 +12,8 @@ from fot_tracker.arrays import Floats, Ints
 
 _EDGES = 2.0 ** np.arange(-24, 24, 0.25)
 """Of the histogram of distances, in metres."""
-_CENTRES = 48
-"""The most points of a scan from which distances are taken."""
+_DISTANCES = 8000
+"""About the most that are taken from one scan."""
 _KEPT = 0.98
 """Of the histogram, from scan to scan."""
 _FEWEST = 16.0
@@ -41,9 +41,8 @@ class ClusterSize:
         """The longest step between the returns of one target; 0 if each gives one."""
         self._pairs = np.zeros((2, len(_EDGES) + 1))
         """The histogram of all distances, and that of the votes for a cluster."""
-        self._places: Floats = np.empty((0, 2))
-        self._ways: Floats = np.empty(0)
-        """Of the last scan: some points, and the way to each one's neighbour as x + iy."""
+        self._last: Floats = np.empty((0, 2))
+        """The points of the last scan."""
 
     def learn(self, points: Floats, counts: Floats, deviation: float, largest: float) -> None:
         """From a scan's points (n, 2), each for so many returns. The sensor's `deviation` is 0
@@ -62,15 +61,16 @@ class ClusterSize:
                 self.extent = float(_EDGES[most])
 
     def _count(self, points: Floats, counts: Floats, deviation: float) -> None:
-        some = np.arange(0, len(points), 1 + len(points) // _CENTRES)
+        some = np.arange(0, len(points), 1 + min(len(points) ** 2 // _DISTANCES, len(points) // 4))
         distances, own = cdist(points[some], points), (np.arange(len(some)), some)
         pairs = np.outer(counts[some], counts / 2)
         pairs[own] -= counts[some] / 2
         bins = np.searchsorted(_EDGES, distances.ravel())
-        crowd = np.sort(distances)[:, _CROWD, None] if len(points) > _CROWD else np.inf
+        crowd = np.partition(distances, _CROWD)[:, _CROWD, None] if len(points) > _CROWD else np.inf
         close = (2 * distances > crowd) | (distances <= 2 * _BLURRED * deviation)
         distances[own] = np.inf
         signs = self._signs(points[some], points[distances.argmin(1)], deviation)
+        self._last = points
         self._pairs *= _KEPT
         for row, weights in enumerate((pairs, pairs * close * signs[:, None])):
             self._pairs[row] += np.bincount(bins, weights.ravel(), len(_EDGES) + 1)
@@ -78,11 +78,11 @@ class ClusterSize:
     def _signs(self, places: Floats, neighbours: Floats, deviation: float) -> Floats:
         """A cluster's returns are drawn anew in each scan. A point that keeps the way to its
         neighbour is a thing of its own, and votes against."""
-        ways, before, earlier = (neighbours - places) @ (1, 1j), self._places, self._ways
-        self._places, self._ways = places, ways
-        if not len(before):
+        ways, last = (neighbours - places) @ (1, 1j), self._last
+        if not len(last):
             return np.zeros(len(places))
-        earlier = earlier[cdist(places, before).argmin(1)]
+        before = last[cdist(places, last).argmin(1)]
+        earlier = (last[np.argpartition(cdist(before, last), 1)[:, 1]] - before) @ (1, 1j)
         same = np.minimum(abs(ways - earlier), abs(ways + earlier)) < _SAME * abs(ways)
         return np.where(same & (abs(ways) > _BLURRED * deviation), -1.0, 1.0)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from math import exp, log
 
+from fot_tracker.fitting.maths.constants import KINDS
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.assignment import neighbours
 from fot_tracker.tracking.association.tentative import Tentative
@@ -79,18 +80,19 @@ class Initiator:
         list[tuple[float, int, Tentative, Tentative]], list[tuple[float, int, Tentative, Tentative]]
     ]:
         """Each hopeful extension with its parent: of lines, and of single plots."""
-        centres = []
-        for tentative in due:
-            centres.append(tentative.place_at(stamp))
+        if not plots:
+            return [], []
+        centres, scratch = [each.place_at(stamp) for each in due], Tentative(plots, KINDS)
         lines: list[tuple[float, int, Tentative, Tentative]] = []
         pairs: list[tuple[float, int, Tentative, Tentative]] = []
         for tentative, nearest in zip(
             due, neighbours(in_the_plane(centres), places_of(plots), _BRANCHES), strict=True
         ):
+            single = len(tentative.plots) == 1
+            least = _HOPELESS if single else max(tentative.score - 1, 0.0)
             for each in nearest:
-                longer = tentative.extended(plots[each], self._coverage)
-                if len(tentative.plots) == 1 and longer.score > 2 * _HOPELESS:
-                    pairs.append((-longer.score, len(pairs), longer, tentative))
-                elif longer.score > max(tentative.score - 1, 0.0) and len(tentative.plots) > 1:
-                    lines.append((-longer.score, len(lines), longer, tentative))
+                if tentative.score_with(plots[each], self._coverage, scratch.filters) > least:
+                    longer = tentative.extended(plots[each], self._coverage)
+                    found = pairs if single else lines
+                    found.append((-longer.score, len(found), longer, tentative))
         return lines, pairs

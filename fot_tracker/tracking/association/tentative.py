@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import fabs, hypot, log, pi, pow
 
 from fot_tracker.fitting.maths.constants import KINDS, NOISE_LEVELS, TINY
+from fot_tracker.fitting.maths.linear_algebra import fill
 from fot_tracker.fitting.maths.storage import Doubles, Storage
 from fot_tracker.fitting.model.space import Vector
 from fot_tracker.stamps import SECOND
@@ -39,7 +40,7 @@ class Tentative(Storage):
         self._vx: float = 0.0
         self._vy: float = 0.0
         """The mean over the filters."""
-        self._filters: Doubles = self.doubles(count * _WIDTH)
+        self.filters: Doubles = self.doubles(count * _WIDTH)
 
     def place_at(self, stamp: int) -> Vector:
         seconds = (stamp - self.stamp) / SECOND
@@ -58,26 +59,33 @@ class Tentative(Storage):
         scans = fabs((stamp - self.stamp) / SECOND) / (coverage.period or 1.0)
         return max(scans - 1.2, 0.0) * log(1 - min(coverage.moving.detection(), 0.9))
 
-    def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
-        longer, seconds = Tentative([*self.plots, plot], KINDS), (plot.stamp - self.stamp) / SECOND
-        filters, population, density = longer._filters, coverage.population, TINY
+    def score_with(self, plot: Plot, coverage: Coverage, filters: Doubles) -> float:
+        """If it took this plot. `filters` become those that it would have."""
+        seconds, population, density = (plot.stamp - self.stamp) / SECOND, coverage.population, TINY
+        fill(filters, KINDS * _WIDTH, 0.0)
         for kind in range(KINDS):
             at, noise = kind * _WIDTH, population.factors[kind % NOISE_LEVELS] * plot.variance()
             if len(self.plots) == 1:
                 self._begin(kind, plot, noise, seconds, population, filters)
-            elif self._filters[at + _WEIGHT] > _NEGLIGIBLE:
+            elif self.filters[at + _WEIGHT] > _NEGLIGIBLE:
                 self._step(at, plot, noise, seconds, coverage.period or seconds, filters)
             density += filters[at + _WEIGHT]
-        for at in range(0, KINDS * _WIDTH, _WIDTH):
-            share = filters[at + _WEIGHT] = filters[at + _WEIGHT] / density
-            longer._x += share * (filters[at + _X] - plot.place.x)
-            longer._y += share * (filters[at + _Y] - plot.place.y)
-            longer._vx += share * filters[at + _VX]
-            longer._vy += share * filters[at + _VY]
+        for kind in range(KINDS):
+            filters[kind * _WIDTH + _WEIGHT] /= density
         gain = log(coverage.moving.detection() * density / plot.clutter + TINY)
         last = self.plots[len(self.plots) - 1]
         gain += _MOVER * max(min(last.appearance.motion, plot.appearance.motion), 0.0)
-        longer.score = self.score + gain + self.loss(plot.stamp, coverage)
+        return self.score + gain + self.loss(plot.stamp, coverage)
+
+    def extended(self, plot: Plot, coverage: Coverage) -> Tentative:
+        longer = Tentative([*self.plots, plot], KINDS)
+        longer.score = self.score_with(plot, coverage, longer.filters)
+        for kind in range(KINDS):
+            own, at = longer.filters, kind * _WIDTH
+            longer._x += own[at + _WEIGHT] * (own[at + _X] - plot.place.x)
+            longer._y += own[at + _WEIGHT] * (own[at + _Y] - plot.place.y)
+            longer._vx += own[at + _WEIGHT] * own[at + _VX]
+            longer._vy += own[at + _WEIGHT] * own[at + _VY]
         return longer
 
     def _begin(
@@ -107,7 +115,7 @@ class Tentative(Storage):
     def _step(
         self, at: int, plot: Plot, noise: float, seconds: float, period: float, into: Doubles
     ) -> None:
-        own = self._filters
+        own = self.filters
         vx, vy, vv = own[at + _VX], own[at + _VY], own[at + _VV]
         x = plot.place.x - own[at + _X] - vx * seconds
         y = plot.place.y - own[at + _Y] - vy * seconds
