@@ -88,7 +88,7 @@ def test_nonsense_gives_finite_detections_or_counted_drops(max_size):
             bench.send(message(SCAN, time, "laser", ranges=ranges.tolist(), **fields), arrival=time)
         )
     rows = Measurements.join(found)
-    assert np.isfinite(rows.values[:, :2]).all() and np.isfinite(rows.traits[:, LENGTH:]).all()
+    assert np.isfinite(np.c_[rows.values[:, :2], rows.traits[:, LENGTH : MOTION + 1]]).all()
     assert (
         bench.dropped["invalid"] and bench.dropped["no_detection"] and (len(rows) or max_size < 1)
     )

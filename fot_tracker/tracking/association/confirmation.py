@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import floor, sqrt
+from math import floor
 
 from fot_tracker.stamps import SECOND
 from fot_tracker.tracking.association.gate import Gate
@@ -54,7 +54,7 @@ def confirm(
     target.plotted = target.plotted or len(first.detections) == 1
     for sensor in {each.sensor for each in detections}:
         target.existence.detected(sensors.models[sensor].cover(), stamp, odds)
-    target.existence.note_deviation(coverage, sqrt(first.variance() * target.noise_factor(first)))
+    target.existence.note_deviation(coverage, first.deviation(target.noise_factor(first)))
 
 
 def _likeliest_origin(

@@ -57,7 +57,7 @@ class PlotAssignment:
             target = gate.target
             odds = target.chance(coverage, stamp, 0.0) * gate.density(plot) / plot.clutter
             self._gather(gate, plot, [plots[each] for each in nearest[own]], left, source)
-            deviation = sqrt(gate.noise_factor(plot) * plot.variance())
+            deviation = plot.deviation(gate.noise_factor(plot))
             _teach(gate, plot, coverage)
             earlier = source.retrodiction.follow(target, plot)
             self._registry.assign(target, earlier + plot.detections, now)
@@ -72,7 +72,7 @@ class PlotAssignment:
         """Average the further returns from within a target's extent into its plot."""
         coverage, target = source.coverage, gate.target
         others = EXTENT * target.existence.extent(coverage, head.stamp)
-        own = EXTENT * sqrt(gate.noise_factor(head) * head.variance())
+        own = EXTENT * head.deviation(gate.noise_factor(head))
         if source.extent:
             own = max(own, source.extent, _SCATTERS * sqrt(target.attributes.extent.scatter()))
         further = 0

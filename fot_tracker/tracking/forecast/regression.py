@@ -34,7 +34,7 @@ _STALE = 0.05
 """The share of new forecasts from which it is solved again."""
 _WORTHWHILE = 0.005
 """The share of a typical miss that routes must save, to be worth asking at every stamp."""
-_HELD = 0.96
+_HELD = 0.965
 """The share of later estimates that a 95% ellipse must hold. They lag the truth in a manoeuvre."""
 _PRESUMED_ELLIPSES = 25.0
 _WIDEST = 6.0

@@ -59,6 +59,10 @@ class Plot:
     def variance(self) -> float:
         return (self.xx + self.yy) / 2
 
+    def deviation(self, factor: float) -> float:
+        """Of its noise alone, with a target's factor on the variance."""
+        return sqrt(factor * max(self.variance() - self.doubted, 0.0))
+
     def is_boxed(self) -> bool:
         return isfinite(self.appearance.length)
 
