@@ -44,11 +44,8 @@ class Forecaster(Steering):
         for index in range(len(self._leads)):
             lead, octave = self._leads[index], self.highest - index
             lead.routed = lead.seconds >= _ROUTED * step
-            if (
-                lead.routes is None
-                and motion.axes > 1
-                and (lead.routed or octave == experience.kept)
-            ):
+            saved = octave == experience.kept and samples > 1
+            if lead.routes is None and motion.axes > 1 and (lead.routed or saved):
                 lead.routes = experience.routes(octave)
             lead.follow(fit, scratch)
             if octave >= self.lowest and samples > 1:

@@ -24,6 +24,8 @@ from fot_tracker.tracking.forecast.trial import Trial
 _STRONGEST = 90.0
 _WEAKER = 30.0
 """The forecasts that the first ridge's prior is worth, and the factor from one to the next."""
+_EARNED = 15.0
+"""Each weaker one needs so many more forecasts, or luck would choose it."""
 _FLOOR = 0.3
 """No miss is weighed as if it were less than this share of the typical one."""
 _TYPICAL = 10.0
@@ -34,6 +36,8 @@ _STALE = 0.05
 """The share of new forecasts from which it is solved again."""
 _WORTHWHILE = 0.005
 """The share of a typical miss that routes must save, to be worth asking at every stamp."""
+_CREDIT = 0.03
+"""The share that they are presumed to save."""
 _HELD = 0.965
 """The share of later estimates that a 95% ellipse must hold. They lag the truth in a manoeuvre."""
 _PRESUMED_ELLIPSES = 25.0
@@ -52,15 +56,15 @@ class Regression(Storage):
         """Of the factor on a variance that makes 95% ellipses hold 95%."""
         self._equations: NormalEquations = NormalEquations()
         self._ridges: list[Ridge] = [Ridge(_STRONGEST / pow(_WEAKER, k)) for k in range(RIDGES)]
-        self._best: Ridge = self._ridges[1]
+        self._best: Ridge = self._ridges[0]
         """The one with the best record."""
         self._prior: Doubles = self.doubles(REGRESSORS)
         self._left: Doubles = self.doubles(3)
         self._miss: FadingMean = FadingMean(_MEMORY / 10, 0.0, 0.0)
         self._size: FadingMean = FadingMean(_MEMORY / 10, 0.0, 0.0)
         """What is typically left of a miss, and the typical size of a miss or a regressor."""
-        self._saved: FadingMean = FadingMean(_MEMORY, 6 * _WORTHWHILE, _MEMORY / 10)
-        """By the routes, of late. They start with some credit."""
+        self._saved: FadingMean = FadingMean(_MEMORY, _CREDIT, _MEMORY / 10)
+        """By the routes, of late."""
         self._count: float = 0.0
         self._unsolved: float = 0.0
         self._prior[BEND], self._prior[REST] = USUAL_BEND, -0.5
@@ -137,6 +141,7 @@ class Regression(Storage):
             for own in range(trial.axes):
                 squared += pow(self._left[own] - trial.guesses[3 * k + own], 2.0)
             ridge.record.add(counted * sqrt(squared), trial.worth)
-        for ridge in self._ridges:
-            if ridge.record.value < self._best.record.value:
+        for k in range(RIDGES):
+            ridge = self._ridges[k]
+            if ridge.record.value < self._best.record.value and self._count >= k * _EARNED:
                 self._best = ridge
