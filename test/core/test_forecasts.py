@@ -159,12 +159,12 @@ def throws(down, count, seed=0):
 
 @pytest.mark.parametrize("down", [(0, 0, -9.8), (6.9, -6.9, 0)])
 def test_gravity_is_learned_in_any_axes_and_the_velocity_is_the_derivative(down):
-    rows, path = throws(down, 20)
+    rows, path = throws(down, 30)
     tracker = Tracker({"output.horizons": [0.4]})
-    tracker.update(rows[rows.stamp <= 38.2e9])
-    time = np.linspace(38.2, 38.7, 1001)
-    curve = tracker.at("19", time)
-    assert errors(curve, path)[:800].max() < 0.78 / 3  # A straight line misses by 0.78.
+    tracker.update(rows[rows.stamp <= 58.2e9])
+    time = np.linspace(58.2, 58.7, 1001)
+    curve = tracker.at("29", time)
+    assert errors(curve, path)[:800].max() < 0.16  # A straight line misses by 0.78.
     slopes = np.gradient(curve.position, time, axis=0)
     np.testing.assert_allclose(slopes[1:-1], curve.velocity[1:-1], atol=0.01)
 
