@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import inf, isfinite, sqrt
+from math import isfinite, sqrt
 
 import numpy as np
 
@@ -27,8 +27,10 @@ from fot_tracker.tracking.targets.plots import Plot, places_of
 
 _MISASSIGNMENT = 3.0
 """The log odds by which an assigned plot is likelier to be wrong than a named one."""
-_SHARE_OF_FIELD = 0.3
-"""No cluster is larger. Uniform clutter, too, thins out towards the edge of the field."""
+_SHARE_OF_FIELD = 0.17
+_SHARE_OF_FIRST_FIELD = 0.3
+"""No cluster is larger, or targets that gather in the middle would pass for one. Before the first
+track, little of the field has shown."""
 _MOST_WAITING = 256
 """Plots that are kept for the bootstrap, since a sweep may hold many scans of one each."""
 
@@ -99,8 +101,11 @@ class Source:
         breadth: float = 2 * reach if isfinite(reach) else 0.0
         for sensor in self._sensors.models:
             breadth = breadth if sensor.coverage is None else max(breadth, sensor.cover().breadth())
-        precise = max(LONGEST / 2 * self.coverage.deviation, self.extent) if self.ready else inf
-        return min(_SHARE_OF_FIELD * breadth, precise)
+        if not self.ready:
+            return _SHARE_OF_FIRST_FIELD * breadth
+        return min(
+            _SHARE_OF_FIELD * breadth, max(LONGEST / 2 * self.coverage.deviation, self.extent)
+        )
 
     def _measure(self, plots: list[Plot], gates: list[Gate]) -> list[Plot]:
         coverage, detector = self.coverage, self.coverage.detector
